@@ -1,0 +1,22 @@
+/** Limits that users can meet. Bounds on internal queues stand beside those queues. */
+
+export const keyBytesMax = 1024;
+
+/** The deepest topic that aedes accepts. */
+export const keyLevelsMax = 100;
+
+export const valueBytesMax = 8 * 1024 * 1024;
+
+/** One largest value, with room for its key and for the batch of small messages that it closes. */
+export const packetBytesMax = valueBytesMax + 512 * 1024;
+
+/** Calls that one library client may have unfinished. */
+export const operationsPerClientMax = 100_000;
+
+/** Bytes of values that one library client may have in unfinished writes. */
+export const writeBytesPerClientMax = 512 * 1024 * 1024;
+
+export const watchesPerClientMax = 1000;
+
+/** A watch remembers the last version of each key that it reported, so that it never goes back. */
+export const keysPerWatchMax = 2_000_000;
