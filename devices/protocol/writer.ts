@@ -1,0 +1,151 @@
+import type { Shape } from "../../shared/layout.js";
+import { type Network, patienceTicks } from "../../shared/protocol/network.js";
+import type { Question, Round, Rounds } from "../../shared/protocol/rounds.js";
+import { noTag, type Tag, type TagMint } from "../../shared/tags.js";
+import { guardsMax } from "../../shared/wire/messages.js";
+
+/** Names one connection of a device. Its writes stop once that device has connected again, anywhere. */
+export interface Guard {
+  readonly client: string;
+  readonly stamp: Tag;
+}
+
+/** `done` gets the write's tag, or null if its guard was superseded and nothing was written. */
+export class Write {
+  clock = 0;
+  tag = noTag;
+  readonly acknowledged: string[] = [];
+  ticksLeft = 0;
+
+  constructor(
+    readonly key: string,
+    readonly value: Uint8Array,
+    readonly done: (tag: Tag | null) => void,
+    readonly guard?: Guard,
+  ) {}
+}
+
+/** The window of writes that are sent and unacknowledged. Later ones wait their turn. */
+const writesInFlightMax = 4096;
+const bytesInFlightMax = 16 * 1024 * 1024;
+
+/**
+ * The LDS writer, for many writes at once. They get rising tags in the order in which they were started.
+ *
+ * It asks for the highest *committed* clock, where the paper asks for the highest known tag. That is enough, since a
+ * finished operation's tag is committed on a quorum. It also keeps any write within one step of a clock that a
+ * quorum knows, which is what lets a device's new connection outrank all that its old one left unfinished.
+ */
+export class Writer {
+  /** Bounded by the callers: the library's limit on calls, and the door's on publishes. */
+  private readonly waiting = new Set<Write>();
+  private readonly inFlight = new Map<Tag, Write>();
+  private bytesInFlight = 0;
+  private round: Round | undefined;
+  private clock = 0;
+
+  constructor(
+    private readonly shape: Shape,
+    private readonly network: Network,
+    private readonly gateways: Rounds,
+    private readonly mint: TagMint,
+  ) {}
+
+  start(write: Write): void {
+    this.waiting.add(write);
+  }
+
+  /** Sends a write whose clock its caller chose. */
+  startAt(write: Write, clock: number): void {
+    write.clock = clock;
+    this.send(write);
+  }
+
+  /** A write that was sent may still take effect. */
+  cancel(write: Write): void {
+    this.waiting.delete(write);
+    if (this.inFlight.delete(write.tag)) this.bytesInFlight -= write.value.length;
+  }
+
+  /** Tells of a clock that some gateway has committed. It can spare guarded writes their second round. */
+  observeClock(committed: number): void {
+    this.clock = Math.max(this.clock, committed);
+  }
+
+  acknowledge(from: string, tag: Tag): void {
+    const write = this.inFlight.get(tag);
+    if (!write || write.acknowledged.includes(from)) return;
+    if (write.acknowledged.push(from) < this.shape.gatewayQuorum) return;
+    this.cancel(write);
+    write.done(tag);
+  }
+
+  endTurn(): void {
+    if (this.round || this.waiting.size === 0) return;
+    const batch: Write[] = [];
+    const guards = new Set<Guard>();
+    let bytes = this.bytesInFlight;
+    for (const write of this.waiting) {
+      if (bytes >= bytesInFlightMax || this.inFlight.size + batch.length >= writesInFlightMax) break;
+      if (write.guard && !guards.has(write.guard) && guards.size === guardsMax) break;
+      if (write.guard) guards.add(write.guard);
+      batch.push(write);
+      bytes += write.value.length;
+    }
+    if (batch.length > 0) this.askClock(batch, [...guards]);
+  }
+
+  tick(): void {
+    for (const write of this.inFlight.values()) if (--write.ticksLeft <= 0) this.transmit(write, this.shape.gateways);
+  }
+
+  linkUp(gateway: string): void {
+    for (const write of this.inFlight.values()) this.transmit(write, [gateway]);
+  }
+
+  private askClock(batch: Write[], guards: Guard[]): void {
+    const clockAtStart = this.clock;
+    const superseded = new Set<Tag>();
+    const question: Question = {
+      request: (id) => ({ kind: "ask-clock", id, guards }),
+      reply: (round, _from, reply) => {
+        if (reply.kind !== "clock") return;
+        this.observeClock(reply.committed);
+        for (const stamp of reply.superseded) superseded.add(stamp);
+        if (round.answered.length < this.shape.gatewayQuorum) return;
+        this.gateways.close(round);
+        this.round = undefined;
+        for (const write of batch) if (this.waiting.has(write)) this.proceed(write, clockAtStart, superseded);
+      },
+    };
+    this.round = this.gateways.start(question, this.shape.gatewayQuorum);
+  }
+
+  private proceed(write: Write, clockAtStart: number, superseded: Set<Tag>): void {
+    if (write.guard && superseded.has(write.guard.stamp)) {
+      this.waiting.delete(write);
+      write.done(null);
+      return;
+    }
+    // A guard vouches only for a clock that was read before the guard was checked: a clock from the same round may
+    // already reflect the device's next connection. Such a write keeps its clock, and waits for one more round.
+    const vouchedFor = !write.guard || write.clock > 0 || this.clock === clockAtStart;
+    write.clock = write.guard && write.clock > 0 ? write.clock : this.clock + 1;
+    if (!vouchedFor) return;
+    this.waiting.delete(write);
+    this.send(write);
+  }
+
+  private send(write: Write): void {
+    write.tag = this.mint.next(write.clock);
+    this.inFlight.set(write.tag, write);
+    this.bytesInFlight += write.value.length;
+    this.transmit(write, this.shape.gateways);
+  }
+
+  private transmit(write: Write, gateways: readonly string[]): void {
+    write.ticksLeft = patienceTicks(this.bytesInFlight);
+    const message = { kind: "put-data", key: write.key, tag: write.tag, value: write.value } as const;
+    for (const gateway of gateways) if (!write.acknowledged.includes(gateway)) this.network.send(gateway, message);
+  }
+}

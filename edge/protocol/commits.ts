@@ -1,0 +1,178 @@
+import { patienceTicks, ticks } from "../../shared/protocol/network.js";
+import { versionOf } from "../../shared/store/rows.js";
+import { clockOf, type Tag } from "../../shared/tags.js";
+import type { Of } from "../../shared/wire/messages.js";
+import type { Context } from "./context.js";
+import { type Lease, Leases } from "./leases.js";
+
+/** Uncommitted writes that a gateway takes from clients. Peers may add as many each, or all could jam when full. */
+const uncommittedWritesMax = 32_768;
+const tagWaitersMax = 65_536;
+const writersPerTagMax = 8;
+/** Votes wait this long for their value. If it comes later, finishing the write collects them again. */
+const earlyVoteTicks = ticks(2000);
+
+/** The votes for one uncommitted tag. This gateway is among the voters once it holds the value. */
+interface Ballot {
+  readonly key: string;
+  readonly voters: string[];
+  readonly writers: string[];
+  ticksLeft: number;
+}
+
+export type Committed = Omit<Of<"committed">, "kind">;
+
+/**
+ * Decides which tag is committed for each key. There are two ways in: a quorum's votes for a value held here, or
+ * another gateway's word that it committed. A client's word is never enough.
+ */
+export class Commits {
+  private readonly ballots = new Map<Tag, Ballot>();
+  private readonly tagWaiters = new Leases<Lease & { tag: Tag }>(tagWaitersMax);
+
+  /** `onCommit` runs while the value, if it was held, is still there. */
+  constructor(
+    private readonly context: Context,
+    private readonly onCommit: (key: string, tag: Tag) => void,
+  ) {
+    const { store, self, shape } = context;
+    store.fold();
+    for (const key of store.pendingAfter("", uncommittedWritesMax * shape.gateways.length)) {
+      const row = store.get(key);
+      for (const { tag } of row.versions) {
+        if (tag > row.tag) this.ballots.set(tag, { key, voters: [self], writers: [], ticksLeft: 1 });
+      }
+    }
+  }
+
+  get uncommitted(): number {
+    return this.ballots.size;
+  }
+
+  putData(writer: string, { key, tag, value }: Of<"put-data">): void {
+    const ballot = this.accept(key, tag, value, uncommittedWritesMax);
+    if (ballot === "overtaken") this.context.network.send(writer, { kind: "put-done", tag });
+    else if (ballot) {
+      if (!ballot.writers.includes(writer) && ballot.writers.length < writersPerTagMax) ballot.writers.push(writer);
+      this.count(ballot, tag, this.context.self);
+    }
+  }
+
+  /** A peer is finishing a write whose writer went quiet. The peer holds the value, so this is also its vote. */
+  forward(peer: string, { key, tag, value }: Of<"forward">): void {
+    const ballot = this.accept(key, tag, value, uncommittedWritesMax * this.context.shape.gateways.length);
+    if (!ballot || ballot === "overtaken") return;
+    if (!ballot.voters.includes(peer)) ballot.voters.push(peer);
+    this.count(ballot, tag, this.context.self);
+  }
+
+  vote(peer: string, { key, tag }: Of<"vote">): void {
+    if (tag <= this.context.store.get(key).tag) return;
+    const ballot = this.ballotFor(key, tag, uncommittedWritesMax);
+    if (ballot) this.count(ballot, tag, peer);
+  }
+
+  /** A higher tag is acknowledged only once a peer confirms it, so a forged one commits nothing. */
+  putTag(from: string, { id, key, tag }: Of<"put-tag">): void {
+    const row = this.context.store.get(key);
+    if (tag <= row.tag) this.context.network.send(from, { kind: "done", id });
+    else if (this.tagWaiters.hold(key, { from, id, tag })) {
+      this.context.tellPeers({ kind: "fetch", key, atLeast: tag, withValue: !versionOf(row, tag) });
+    }
+  }
+
+  fetch(peer: string, { key, atLeast, withValue }: Of<"fetch">): void {
+    const row = this.context.store.get(key);
+    if (row.tag < atLeast) return;
+    const value = withValue || row.tag > atLeast ? this.context.valueOf(row, row.tag) : null;
+    this.context.network.send(peer, {
+      kind: "committed",
+      key,
+      tag: row.tag,
+      size: row.size,
+      persisted: row.owed === 0,
+      value,
+    });
+  }
+
+  /** Takes in that some gateway committed a tag, and perhaps that the workers have it. */
+  adopt({ key, tag, size, persisted, value }: Committed): void {
+    const { store, cacheBytes } = this.context;
+    const row = store.get(key);
+    const worthHolding = tag > row.tag || (tag === row.tag && (size <= cacheBytes || (row.owed > 0 && !persisted)));
+    if (value && size > 0 && worthHolding && !versionOf(row, tag)) store.add(key, tag, size, value);
+    if (tag > row.tag) this.commit(key, tag, size);
+    if (!persisted || row.owed === 0) return;
+    if (tag === row.tag) {
+      store.advance(key, tag, size, 0);
+      if ((size === 0 || size > cacheBytes) && versionOf(row, tag)) store.drop(key, tag);
+    } else if (clockOf(tag) > row.owed) store.advance(key, row.tag, row.size, clockOf(tag));
+  }
+
+  tick(): void {
+    this.tagWaiters.tick();
+    for (const [tag, ballot] of this.ballots) if (--ballot.ticksLeft <= 0) this.finishAbandoned(tag, ballot);
+  }
+
+  /** Stores the value and votes for it. A gateway that has committed as high a tag votes without storing. */
+  private accept(key: string, tag: Tag, value: Uint8Array, limit: number): Ballot | "overtaken" | undefined {
+    const { store } = this.context;
+    const row = store.get(key);
+    const ballot = tag <= row.tag ? "overtaken" : this.ballotFor(key, tag, limit);
+    if (!ballot) return undefined;
+    if (ballot !== "overtaken" && !versionOf(row, tag)) {
+      store.add(key, tag, value.length, value);
+      ballot.ticksLeft = patienceTicks(value.length);
+    }
+    this.context.tellPeers({ kind: "vote", key, tag });
+    return ballot;
+  }
+
+  private ballotFor(key: string, tag: Tag, limit: number): Ballot | undefined {
+    let ballot = this.ballots.get(tag);
+    if (!ballot && this.ballots.size < limit) {
+      ballot = { key, voters: [], writers: [], ticksLeft: earlyVoteTicks };
+      this.ballots.set(tag, ballot);
+    }
+    return ballot?.key === key ? ballot : undefined;
+  }
+
+  private count(ballot: Ballot, tag: Tag, voter: string): void {
+    if (!ballot.voters.includes(voter)) ballot.voters.push(voter);
+    if (ballot.voters.length < this.context.shape.gatewayQuorum) return;
+    const row = this.context.store.get(ballot.key);
+    const held = versionOf(row, tag);
+    if (held && tag > row.tag) this.commit(ballot.key, tag, held.size);
+  }
+
+  private commit(key: string, tag: Tag, size: number): void {
+    const { store, network } = this.context;
+    const row = store.get(key);
+    for (const held of row.versions) {
+      if (held.tag > tag) break;
+      if (held.tag === row.tag) continue;
+      for (const writer of this.ballots.get(held.tag)?.writers ?? [])
+        network.send(writer, { kind: "put-done", tag: held.tag });
+      this.ballots.delete(held.tag);
+    }
+    store.advance(key, tag, size, row.owed || clockOf(tag));
+    for (const { from, id } of this.tagWaiters.take(key, (waiter) => waiter.tag <= tag))
+      network.send(from, { kind: "done", id });
+    this.onCommit(key, tag);
+  }
+
+  private finishAbandoned(tag: Tag, ballot: Ballot): void {
+    const { store, network, peers } = this.context;
+    const row = store.get(ballot.key);
+    const held = tag > row.tag ? versionOf(row, tag) : undefined;
+    if (!held) {
+      this.ballots.delete(tag);
+      return;
+    }
+    ballot.ticksLeft = patienceTicks(held.size);
+    for (const peer of peers) {
+      if (ballot.voters.includes(peer) || !network.reaches(peer)) continue;
+      network.send(peer, { kind: "forward", key: ballot.key, tag, value: store.bytesOf(held) });
+    }
+  }
+}

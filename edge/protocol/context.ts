@@ -1,0 +1,34 @@
+import type { Shape } from "../../shared/layout.js";
+import type { Network } from "../../shared/protocol/network.js";
+import { tombstone } from "../../shared/sealed.js";
+import { type Row, versionOf } from "../../shared/store/rows.js";
+import type { Store } from "../../shared/store/store.js";
+import type { Random, Tag } from "../../shared/tags.js";
+import type { Message } from "../../shared/wire/messages.js";
+
+/** What every part of one gateway's protocol works with. */
+export class Context {
+  readonly peers: readonly string[];
+
+  constructor(
+    readonly self: string,
+    readonly shape: Shape,
+    readonly store: Store,
+    readonly network: Network,
+    readonly random: Random,
+    readonly cacheBytes: number,
+  ) {
+    this.peers = shape.gateways.filter((gateway) => gateway !== self);
+  }
+
+  tellPeers(message: Message): void {
+    for (const peer of this.peers) this.network.send(peer, message);
+  }
+
+  /** The sealed value of a tag, if this gateway holds it. A committed tombstone needs no holding. */
+  valueOf(row: Row, tag: Tag): Uint8Array | null {
+    if (tag === row.tag && row.size === 0) return tombstone;
+    const version = versionOf(row, tag);
+    return version ? this.store.bytesOf(version) : null;
+  }
+}

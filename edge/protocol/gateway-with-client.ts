@@ -1,0 +1,52 @@
+import { Client } from "../../devices/protocol/client.js";
+import type { Machine } from "../../shared/protocol/network.js";
+import type { Kind, Message } from "../../shared/wire/messages.js";
+import type { Context } from "./context.js";
+import { Gateway, type GatewayListener } from "./gateway.js";
+
+const repliesToClients = new Set<Kind>([
+  "put-done",
+  "clock",
+  "tag",
+  "data",
+  "fragments",
+  "nothing",
+  "page",
+  "done",
+  "claimed",
+]);
+
+/** A gateway, and the client that it runs for its plain devices. The two share one address. */
+export class GatewayWithClient implements Machine {
+  readonly gateway: Gateway;
+  readonly client: Client;
+
+  constructor(
+    readonly context: Context,
+    listener?: GatewayListener,
+  ) {
+    this.gateway = new Gateway(context, listener);
+    this.client = new Client(context.shape, context.network, context.random, context.self);
+  }
+
+  receive(from: string, message: Message): void {
+    const forClient = repliesToClients.has(message.kind) && this.context.shape.gateways.includes(from);
+    (forClient ? this.client : this.gateway).receive(from, message);
+  }
+
+  tick(): void {
+    this.gateway.tick();
+    this.client.tick();
+  }
+
+  endTurn(): void {
+    this.client.writer.observeClock(this.context.store.totals.committedClock);
+    this.client.endTurn();
+    this.gateway.endTurn();
+  }
+
+  linkChanged(peer: string, up: boolean): void {
+    this.gateway.linkChanged(peer, up);
+    this.client.linkChanged(peer, up);
+  }
+}

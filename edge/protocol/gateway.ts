@@ -1,0 +1,120 @@
+import { changesOf } from "../../shared/protocol/feed.js";
+import type { Machine } from "../../shared/protocol/network.js";
+import { Rounds } from "../../shared/protocol/rounds.js";
+import { pageOf } from "../../shared/store/pages.js";
+import type { Tag } from "../../shared/tags.js";
+import { clockKey, type Message } from "../../shared/wire/messages.js";
+import { Cache } from "./cache.js";
+import { CatchUp } from "./catch-up.js";
+import { Claims } from "./claims.js";
+import { Commits } from "./commits.js";
+import type { Context } from "./context.js";
+import { Flushes } from "./flushes.js";
+import { Offloads } from "./offloads.js";
+import { Reads } from "./reads.js";
+import { Takeover } from "./takeover.js";
+import { Watches } from "./watches.js";
+
+/** These run before the turn's disk commit, so a listener must hold back whatever it sends until after it. */
+export interface GatewayListener {
+  committed(key: string, tag: Tag): void;
+  claimed(client: string, stamp: Tag): void;
+}
+
+/** The L1 protocol: routes each message to its part, by what its sender is allowed to say. */
+export class Gateway implements Machine {
+  readonly claims: Claims;
+  readonly commits: Commits;
+  readonly offloads: Offloads;
+  private readonly workers: Rounds;
+  private readonly reads: Reads;
+  private readonly takeover: Takeover;
+  private readonly flushes: Flushes;
+  private readonly cache: Cache;
+  private readonly catchUp: CatchUp;
+  private readonly watches: Watches;
+
+  constructor(
+    private readonly context: Context,
+    listener?: GatewayListener,
+  ) {
+    this.workers = new Rounds(context.shape.workers, context.network, context.random);
+    this.commits = new Commits(context, (key, tag) => {
+      if (key === clockKey) return;
+      this.reads.committed(key, tag);
+      this.watches.committed(key, tag);
+      listener?.committed(key, tag);
+    });
+    this.claims = new Claims(context, (client, stamp) => listener?.claimed(client, stamp));
+    this.reads = new Reads(context, this.workers, this.commits);
+    this.takeover = new Takeover(context);
+    this.offloads = new Offloads(context, this.workers, this.commits, this.takeover);
+    this.flushes = new Flushes(context, this.offloads);
+    this.cache = new Cache(context);
+    this.catchUp = new CatchUp(context, this.commits);
+    this.watches = new Watches(context);
+  }
+
+  receive(from: string, message: Message): void {
+    const { gateways, workers } = this.context.shape;
+    if (this.fromClient(from, message)) return;
+    if (gateways.includes(from)) this.fromGateway(from, message);
+    else if (workers.includes(from) && "id" in message) this.workers.receive(from, message);
+  }
+
+  tick(): void {
+    this.context.store.tick();
+    for (const part of [
+      this.workers,
+      this.commits,
+      this.reads,
+      this.flushes,
+      this.offloads,
+      this.cache,
+      this.catchUp,
+    ]) {
+      part.tick();
+    }
+  }
+
+  endTurn(): void {
+    this.offloads.endTurn();
+  }
+
+  linkChanged(peer: string, up: boolean): void {
+    this.workers.linkChanged(peer, up);
+    if (!up) this.watches.clientLeft(peer);
+  }
+
+  private fromClient(from: string, message: Message): boolean {
+    if (message.kind === "put-data") this.commits.putData(from, message);
+    else if (message.kind === "ask-tag") this.reads.askTag(from, message);
+    else if (message.kind === "ask-clock") this.claims.askClock(from, message);
+    else if (message.kind === "put-tag") this.commits.putTag(from, message);
+    else if (message.kind === "ask-data") this.reads.askData(from, message);
+    else if (message.kind === "stop-reading") this.reads.stopReading(from, message);
+    else if (message.kind === "list")
+      this.context.network.send(
+        from,
+        pageOf(this.context.store, message, (row) => row),
+      );
+    else if (message.kind === "flush") this.flushes.flush(from, message);
+    else if (message.kind === "watch") this.watches.watch(from, message);
+    else if (message.kind === "unwatch") this.watches.unwatch(from, message.id);
+    else return false;
+    return true;
+  }
+
+  private fromGateway(from: string, message: Message): void {
+    if (message.kind === "vote") this.commits.vote(from, message);
+    else if (message.kind === "committed") {
+      if (message.persisted) this.takeover.heardFrom(from);
+      this.commits.adopt(message);
+    } else if (message.kind === "forward") this.commits.forward(from, message);
+    else if (message.kind === "fetch") this.commits.fetch(from, message);
+    else if (message.kind === "offloading") this.takeover.heardFrom(from);
+    else if (message.kind === "claim") this.claims.claim(from, message);
+    else if (message.kind === "ask-changes") this.context.network.send(from, changesOf(this.context.store, message));
+    else if (message.kind === "changes") this.catchUp.changes(from, message);
+  }
+}

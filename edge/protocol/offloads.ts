@@ -1,0 +1,109 @@
+import { patienceTicks, ticks } from "../../shared/protocol/network.js";
+import type { Question, Rounds } from "../../shared/protocol/rounds.js";
+import type { OwedKey } from "../../shared/store/disk.js";
+import type { Commits } from "./commits.js";
+import type { Context } from "./context.js";
+import type { Takeover } from "./takeover.js";
+
+const offloadsInFlightMax = 1024;
+const offloadBytesInFlightMax = 8 * 1024 * 1024;
+/** These keep each turn short, so that a long backlog does not hold up live writes. */
+const keysPerTurnMax = 192;
+const bytesPerTurnMax = 512 * 1024;
+const keysPerTickMax = 2048;
+/** A key goes up once a sweep, so a burst of writes to it sends only the newest. */
+const sweepTicks = ticks(500);
+const backlogStart: OwedKey = { owed: 0, key: "" };
+
+/** Write-to-L2. The backlog is an index on disk, and sweeps walk it oldest first. */
+export class Offloads {
+  private readonly inFlight = new Set<string>();
+  private bytesInFlight = 0;
+  /** Undefined between sweeps. */
+  private cursor: OwedKey | undefined;
+  private ticksSinceSweep = 0;
+  private keysThisTick = 0;
+  finished = 0;
+
+  constructor(
+    private readonly context: Context,
+    private readonly workers: Rounds,
+    private readonly commits: Commits,
+    private readonly takeover: Takeover,
+  ) {}
+
+  /** Starts the next sweep now, if none is under way. */
+  hurry(): void {
+    if (this.cursor || !this.uplinkIsUp()) return;
+    this.cursor = backlogStart;
+    this.ticksSinceSweep = 0;
+  }
+
+  tick(): void {
+    this.keysThisTick = 0;
+    const uplinkIsUp = this.uplinkIsUp();
+    this.takeover.tick(uplinkIsUp, this.inFlight.size > 0);
+    if (++this.ticksSinceSweep >= sweepTicks) this.hurry();
+  }
+
+  endTurn(): void {
+    if (!this.cursor || this.keysThisTick >= keysPerTickMax || !this.hasRoom() || !this.uplinkIsUp()) return;
+    const page = this.context.store.owedAfter(this.cursor, keysPerTurnMax);
+    const bytesBefore = this.bytesInFlight;
+    for (const entry of page) {
+      if (!this.hasRoom() || this.bytesInFlight - bytesBefore >= bytesPerTurnMax) return;
+      this.cursor = entry;
+      this.keysThisTick++;
+      if (!this.inFlight.has(entry.key) && this.takeover.isMine(entry.key)) this.offload(entry.key);
+    }
+    if (page.length === keysPerTurnMax) return;
+    this.cursor = undefined;
+    this.takeover.sweepEnded();
+  }
+
+  private uplinkIsUp(): boolean {
+    return this.workers.reachable().length >= this.context.shape.workerQuorum;
+  }
+
+  private hasRoom(): boolean {
+    return this.inFlight.size < offloadsInFlightMax && this.bytesInFlight < offloadBytesInFlightMax;
+  }
+
+  private offload(key: string): void {
+    const { store, shape, network } = this.context;
+    const row = store.get(key);
+    if (row.owed === 0) return;
+    const { tag, size } = row;
+    const value = this.context.valueOf(row, tag);
+    if (!value) {
+      this.context.tellPeers({ kind: "fetch", key, atLeast: tag, withValue: true });
+      return;
+    }
+    const fragments = shape.code.encode(value, shape.workerPositions);
+    const question: Question = {
+      request: (id, to) => ({
+        kind: "store-fragment",
+        id,
+        key,
+        tag,
+        size,
+        fragment: fragments[shape.workerPosition(to)] as Uint8Array,
+      }),
+      reply: (round) => {
+        if (round.answered.length < shape.workerQuorum) return;
+        this.workers.close(round);
+        this.inFlight.delete(key);
+        this.bytesInFlight -= size;
+        this.finished++;
+        for (const worker of shape.workers) network.send(worker, { kind: "settle", key, tag, size });
+        const notice = { kind: "committed", key, tag, size, persisted: true, value: null } as const;
+        this.context.tellPeers(notice);
+        this.commits.adopt(notice);
+      },
+    };
+    this.inFlight.add(key);
+    this.bytesInFlight += size;
+    // A link delivers or breaks, and a mended link repeats at once. So this wait can afford to suit a slow uplink.
+    this.workers.start(question, shape.workers.length, patienceTicks(this.bytesInFlight * shape.workers.length));
+  }
+}

@@ -1,0 +1,153 @@
+import { readFromCloud } from "../../shared/protocol/cloud-read.js";
+import { recover } from "../../shared/protocol/found.js";
+import { type Cancel, patienceTicks } from "../../shared/protocol/network.js";
+import { type Offered, Offers } from "../../shared/protocol/offers.js";
+import type { Question, Rounds } from "../../shared/protocol/rounds.js";
+import { versionOf } from "../../shared/store/rows.js";
+import type { Tag } from "../../shared/tags.js";
+import type { Of } from "../../shared/wire/messages.js";
+import type { Commits } from "./commits.js";
+import type { Context } from "./context.js";
+import { type Lease, Leases } from "./leases.js";
+
+const waitingReadersMax = 16_384;
+/** Bytes of values that may be on their way from the workers. A reader past it is served when it asks again. */
+const regeneratingBytesMax = 64 * 1024 * 1024;
+/** A lease outlasts this many of the reader's waits between repeats. */
+const leaseWaits = 6;
+
+interface Reader extends Lease {
+  readonly key: string;
+  readonly wanted: Tag;
+  readonly size: number;
+  /** Set while the workers are being asked on its behalf. */
+  cancel?: Cancel;
+}
+
+/** Answers readers from held values, and otherwise by regenerate-from-L2. */
+export class Reads {
+  private readonly readers = new Leases<Reader>(waitingReadersMax, (reader) => this.stopAsking(reader));
+  private regeneratingBytes = 0;
+
+  constructor(
+    private readonly context: Context,
+    private readonly workers: Rounds,
+    private readonly commits: Commits,
+  ) {}
+
+  askTag(from: string, { id, key, withValue }: Of<"ask-tag">): void {
+    const row = this.context.store.get(key);
+    const value = withValue ? this.context.valueOf(row, row.tag) : null;
+    const held = value !== null || versionOf(row, row.tag) !== undefined;
+    this.context.network.send(from, { kind: "tag", id, tag: row.tag, size: row.size, held, value });
+  }
+
+  askData(from: string, { id, key, wanted, thorough }: Of<"ask-data">): void {
+    const { store, network, shape } = this.context;
+    const row = store.get(key);
+    const tag = row.tag > wanted ? row.tag : wanted;
+    const value = this.context.valueOf(row, tag);
+    if (value) {
+      network.send(from, { kind: "data", id, tag, value });
+      return;
+    }
+    const reader = this.readers.hold(
+      key,
+      { from, id, key, wanted, size: row.size },
+      leaseWaits * patienceTicks(row.size),
+    );
+    if (!reader) return;
+    if (this.workers.reachable().length < shape.code.d) network.send(from, { kind: "nothing", id, uplinkDown: true });
+    else if (!reader.cancel && this.regeneratingBytes < regeneratingBytesMax) {
+      this.regeneratingBytes += reader.size;
+      reader.cancel = thorough ? this.readWhole(reader) : this.regenerate(reader);
+    }
+  }
+
+  stopReading(from: string, { id, key }: Of<"stop-reading">): void {
+    this.readers.take(key, (reader) => reader.id === id && reader.from === from);
+  }
+
+  /** Serves the readers that a newly committed tag satisfies. */
+  committed(key: string, tag: Tag): void {
+    if (this.readers.size === 0) return;
+    const value = this.context.valueOf(this.context.store.get(key), tag);
+    if (value) this.serve(key, tag, value);
+  }
+
+  tick(): void {
+    this.readers.tick();
+  }
+
+  private serve(key: string, tag: Tag, value: Uint8Array): void {
+    for (const { from, id } of this.readers.take(key, (reader) => reader.wanted <= tag)) {
+      this.context.network.send(from, { kind: "data", id, tag, value });
+    }
+  }
+
+  private stopAsking(reader: Reader): void {
+    if (!reader.cancel) return;
+    reader.cancel();
+    reader.cancel = undefined;
+    this.regeneratingBytes -= reader.size;
+  }
+
+  /** Asks d workers for helper stripes, and the others only if those disagree or are slow. */
+  private regenerate(reader: Reader): Cancel {
+    const { shape, self, network } = this.context;
+    const targets = shape.gatewayPositions(self);
+    const offers = new Offers(shape, targets);
+    const question: Question = {
+      request: (id) => ({ kind: "ask-offer", id, key: reader.key, atLeast: reader.wanted, targets }),
+      reply: (round, from, reply) => {
+        if (reply.kind !== "offer") return;
+        offers.add(from, reply);
+        if (round.answered.length < shape.code.d) return;
+        const [newest] = offers.heldBy(shape.code.d, reader.wanted);
+        if (newest) this.rebuild(reader, newest, targets);
+        else if (round.answered.length < shape.workerQuorum) this.workers.widen(round);
+        else {
+          this.stopAsking(reader);
+          network.send(reader.from, { kind: "nothing", id: reader.id, uplinkDown: false });
+        }
+      },
+    };
+    const round = this.workers.start(question, shape.code.d, patienceTicks(reader.size));
+    return () => this.workers.close(round);
+  }
+
+  private rebuild(reader: Reader, { tag, size, pieces }: Offered, targets: number[]): void {
+    const { code } = this.context.shape;
+    const fragments = pieces.map((stripes, at) => ({
+      position: targets[at] as number,
+      bytes: code.regenerate(stripes),
+    }));
+    if (fragments.length < code.k) {
+      this.stopAsking(reader);
+      const reply = { id: reader.id, tag, size, fragments: fragments.map((fragment) => fragment.bytes) };
+      this.context.network.send(reader.from, { kind: "fragments", ...reply });
+      return;
+    }
+    // A gateway that owns k positions can decode, which spares the reader and refills the cache.
+    const value = recover(code, fragments, size);
+    if (value) this.found(reader.key, tag, value);
+    else {
+      reader.cancel?.();
+      reader.cancel = this.readWhole(reader);
+    }
+  }
+
+  /** Whole fragments cost more, but with them the digest can tell the right ones from a wrong one. */
+  private readWhole(reader: Reader): Cancel {
+    return readFromCloud(this.context.shape, this.workers, reader.key, ({ tag, value }) => {
+      this.stopAsking(reader);
+      if (value && tag >= reader.wanted) this.found(reader.key, tag, value);
+    });
+  }
+
+  private found(key: string, tag: Tag, value: Uint8Array): void {
+    this.serve(key, tag, value);
+    // Only committed tags are ever offloaded, so a worker's fragment is as good as a gateway's word.
+    this.commits.adopt({ key, tag, size: value.length, persisted: false, value });
+  }
+}

@@ -1,0 +1,42 @@
+import { blake3 } from "@noble/hashes/blake3.js";
+import { valueBytesMax } from "./limits.js";
+
+/**
+ * The protocol stores, codes and moves only sealed values:
+ *
+ *     digest (16 bytes of BLAKE3 over the rest) · QoS of the publish (1 byte) · the user's bytes
+ *
+ * So the digest is coded with the value, and whoever decodes can check it. A tombstone is no bytes at all.
+ */
+const digestBytes = 16;
+const headerBytes = digestBytes + 1;
+
+export type Qos = 0 | 1 | 2;
+export const sealedBytesMax = valueBytesMax + headerBytes;
+export const tombstone = new Uint8Array(0);
+
+/** Copies the payload, so the caller may reuse its buffer. */
+export function seal(payload: Uint8Array, qos: Qos = 1): Uint8Array {
+  const sealed = Buffer.allocUnsafe(headerBytes + payload.length);
+  sealed[digestBytes] = qos;
+  sealed.set(payload, headerBytes);
+  const digest = blake3(sealed.subarray(digestBytes));
+  for (let at = 0; at < digestBytes; at++) sealed[at] = digest[at] as number;
+  return sealed;
+}
+
+export function isIntact(sealed: Uint8Array): boolean {
+  if (sealed.length < headerBytes) return sealed.length === 0;
+  const digest = blake3(sealed.subarray(digestBytes));
+  for (let at = 0; at < digestBytes; at++) if (sealed[at] !== digest[at]) return false;
+  return true;
+}
+
+/** A view, not a copy. */
+export function payloadOf(sealed: Uint8Array): Uint8Array {
+  return sealed.subarray(headerBytes);
+}
+
+export function qosOf(sealed: Uint8Array): Qos {
+  return Math.min(sealed[digestBytes] ?? 1, 2) as Qos;
+}

@@ -1,0 +1,83 @@
+import { mkdirSync } from "node:fs";
+import { join } from "node:path";
+import Sqlite from "better-sqlite3";
+import { LedgeError } from "../errors.js";
+
+export const databaseFormat = 1;
+export const databaseFile = "ledge.db";
+
+const pageCacheKiB = 16 * 1024;
+/** SQLite checkpoints at this many pages, and cuts a larger log back to twice that. */
+const walPagesMax = 4000;
+const pageBytes = 4096;
+/** An idle node gives space back once it has written this many bytes, so that a trickle of writes costs no extra. */
+const tidyAfterBytes = 128 * 1024;
+const vacuumPagesPerStep = 2048;
+
+/** One node's SQLite file. Writes gather in one transaction until `commit`, which syncs. */
+export class Database {
+  readonly sqlite: Sqlite.Database;
+  private readonly begin: Sqlite.Statement;
+  private readonly end: Sqlite.Statement;
+  private bytesSinceTidy = 0;
+
+  constructor(folder: string, { create }: { create: boolean }) {
+    if (create) mkdirSync(folder, { recursive: true });
+    this.sqlite = new Sqlite(join(folder, databaseFile), { fileMustExist: !create, timeout: 0 });
+    try {
+      this.configure(folder, create);
+    } catch (error) {
+      this.sqlite.close();
+      throw error;
+    }
+    this.begin = this.sqlite.prepare("BEGIN");
+    this.end = this.sqlite.prepare("COMMIT");
+  }
+
+  write(statement: Sqlite.Statement, ...parameters: unknown[]): Sqlite.RunResult {
+    if (!this.sqlite.inTransaction) this.begin.run();
+    const last = parameters.at(-1);
+    this.bytesSinceTidy += last instanceof Uint8Array ? last.length : pageBytes;
+    return statement.run(...parameters);
+  }
+
+  /** Returns whether there was anything to commit. */
+  commit(): boolean {
+    if (!this.sqlite.inTransaction) return false;
+    this.end.run();
+    return true;
+  }
+
+  /** Returns freed pages and the log's space to the file system, a step at a time. For a node with nothing to do. */
+  tidy(): void {
+    if (this.bytesSinceTidy < tidyAfterBytes || this.sqlite.inTransaction) return;
+    this.sqlite.exec(`PRAGMA incremental_vacuum(${vacuumPagesPerStep})`);
+    if (this.sqlite.pragma("freelist_count", { simple: true }) !== 0) return;
+    this.sqlite.pragma("wal_checkpoint(TRUNCATE)");
+    this.bytesSinceTidy = 0;
+  }
+
+  close(): void {
+    this.sqlite.close();
+  }
+
+  private configure(folder: string, create: boolean): void {
+    const { sqlite } = this;
+    // The lock is held until the process ends, which keeps a second node out of this folder.
+    sqlite.pragma("locking_mode = EXCLUSIVE");
+    if (create) sqlite.pragma("auto_vacuum = INCREMENTAL");
+    const format = sqlite.pragma("user_version", { simple: true }) as number;
+    if (format > databaseFormat) {
+      const cause = `The database in ${folder} has format ${format}, and this Ledge reads up to ${databaseFormat}.`;
+      throw new LedgeError("NEWER_FORMAT", cause, "Upgrade Ledge on this node.");
+    }
+    sqlite.pragma("journal_mode = WAL");
+    sqlite.pragma("synchronous = FULL");
+    sqlite.pragma(`cache_size = -${pageCacheKiB}`);
+    sqlite.pragma(`wal_autocheckpoint = ${walPagesMax}`);
+    sqlite.pragma(`journal_size_limit = ${2 * walPagesMax * pageBytes}`);
+    // Zeroes replaced cells, so that a damaged pointer cannot lead to an older copy of a row.
+    sqlite.pragma("secure_delete = FAST");
+    if (create) sqlite.pragma(`user_version = ${databaseFormat}`);
+  }
+}

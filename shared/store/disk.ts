@@ -1,0 +1,48 @@
+/** A row as it lies on disk. `seq`, `owed` and `pending` repeat parts of the body, for the indexes. */
+export interface DiskRow {
+  readonly key: string;
+  readonly body: Uint8Array;
+}
+
+export interface RowIndexes {
+  readonly seq: number;
+  readonly owed: number;
+  readonly pending: boolean;
+}
+
+export interface OwedKey {
+  readonly owed: number;
+  readonly key: string;
+}
+
+/**
+ * Bytes in tables, with no knowledge of what they mean. SQLite provides it in production, and memory in the
+ * simulator. Reads see earlier writes at once, but a write survives a crash only after `commit`.
+ */
+export interface Disk {
+  /** The row with this key, or else the nearest one before it. */
+  rowAtOrBefore(key: string): DiskRow | undefined;
+  rowsAfter(key: string, limit: number): DiskRow[];
+  /** In `seq` order. */
+  rowsChangedAfter(seq: number, limit: number): DiskRow[];
+  /** Keys whose `owed` is not 0, ordered by it and then by key. */
+  owedAfter(after: OwedKey, limit: number): OwedKey[];
+  pendingAfter(key: string, limit: number): string[];
+  putRow(row: DiskRow, indexes: RowIndexes): void;
+
+  blob(id: number): Uint8Array | undefined;
+  putBlob(id: number, bytes: Uint8Array): void;
+  deleteBlob(id: number): void;
+
+  note(name: string): Uint8Array | undefined;
+  notesAfter(name: string, limit: number): DiskRow[];
+  putNote(name: string, body: Uint8Array): void;
+  deleteNote(name: string): void;
+
+  journal(): Iterable<Uint8Array>;
+  appendJournal(entry: Uint8Array): void;
+  clearJournal(): void;
+
+  /** Makes every write so far durable, all or none. Does nothing if there were none. */
+  commit(): void;
+}

@@ -1,0 +1,36 @@
+import type { Field } from "../wire/fields.js";
+import { decodeChecked, encodeChecked } from "./checksums.js";
+import type { Disk } from "./disk.js";
+
+/** A small named table of one type of record, written in the same transaction as the rows. */
+export class Notes<T> {
+  private readonly prefix: string;
+
+  constructor(
+    private readonly disk: Disk,
+    subject: string,
+    private readonly field: Field<T>,
+  ) {
+    this.prefix = `${subject}/`;
+  }
+
+  get(name: string): T | undefined {
+    const record = this.disk.note(this.prefix + name);
+    return record === undefined ? undefined : decodeChecked(this.field, record, this.prefix + name);
+  }
+
+  set(name: string, value: T): void {
+    this.disk.putNote(this.prefix + name, encodeChecked(this.field, value, this.prefix + name));
+  }
+
+  delete(name: string): void {
+    this.disk.deleteNote(this.prefix + name);
+  }
+
+  after(name: string, limit: number): [name: string, value: T][] {
+    return this.disk
+      .notesAfter(this.prefix + name, limit)
+      .filter(({ key }) => key.startsWith(this.prefix))
+      .map(({ key, body }) => [key.slice(this.prefix.length), decodeChecked(this.field, body, key)]);
+  }
+}

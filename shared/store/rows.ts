@@ -1,0 +1,117 @@
+import { keyBytesMax } from "../limits.js";
+import { clockOf, noTag, type Tag, tagLength } from "../tags.js";
+import { bytes, list, optional, struct, type TypeOf, text, uint, union } from "../wire/fields.js";
+
+/** Larger values go in blobs of their own, so that a row stays within one page and is cheap to rewrite. */
+export const inlineBytesMax = 512;
+
+const key = text(keyBytesMax);
+const tag = text(tagLength);
+
+/** `size` is that of the sealed value, and `length` that of the bytes held: the value, or a fragment of it. */
+const version = struct({
+  tag,
+  size: uint,
+  length: uint,
+  inline: optional(bytes(inlineBytesMax)),
+  blob: uint,
+  crc: uint,
+});
+export type Version = TypeOf<typeof version>;
+
+/** All that a node holds for one key. Both layers use the same shape. */
+export interface Row {
+  readonly key: string;
+  /** The committed tag on a gateway, and the settled tag on a worker. */
+  tag: Tag;
+  size: number;
+  /** 0, or the clock of the oldest version for which this node still has work to do. */
+  owed: number;
+  /** Those held, none below `tag`, oldest first. */
+  versions: Version[];
+  /** Rises with each change, so that peers can ask what is new. It is 0 until the row is first in the table. */
+  seq: number;
+}
+
+/** `next` is the following key in the table. The chain proves that a key is absent, and that a scan skipped none. */
+export const rowBody = struct({
+  tag,
+  size: uint,
+  owed: uint,
+  versions: list(version, Number.MAX_SAFE_INTEGER),
+  seq: uint,
+  next: key,
+});
+
+export const change = union({
+  add: [1, { key, version }],
+  advance: [2, { key, tag, size: uint, owed: uint }],
+  drop: [3, { key, tag }],
+});
+export type Change = TypeOf<typeof change>;
+
+export const totalsBody = struct({
+  keys: uint,
+  owedKeys: uint,
+  heldBytes: uint,
+  settledBytes: uint,
+  committedClock: uint,
+  knownClock: uint,
+  seq: uint,
+  lastBlob: uint,
+});
+/** `settledBytes` counts current versions for which nothing is owed: on a gateway, its cache. */
+export type Totals = TypeOf<typeof totalsBody>;
+
+export function emptyRow(key: string): Row {
+  return { key, tag: noTag, size: 0, owed: 0, versions: [], seq: 0 };
+}
+
+export function emptyTotals(): Totals {
+  return { keys: 0, owedKeys: 0, heldBytes: 0, settledBytes: 0, committedClock: 0, knownClock: 0, seq: 0, lastBlob: 0 };
+}
+
+export function versionOf(row: Row, tag: Tag): Version | undefined {
+  for (const held of row.versions) if (held.tag === tag) return held;
+  return undefined;
+}
+
+/** The highest tag in the row, committed or not. */
+export function newestOf(row: Row): { tag: Tag; size: number } {
+  return row.versions.at(-1) ?? row;
+}
+
+function count(row: Row, totals: Totals, sign: 1 | -1): void {
+  if (row.size > 0) totals.keys += sign;
+  if (row.owed > 0) totals.owedKeys += sign;
+  for (const held of row.versions) {
+    totals.heldBytes += sign * held.length;
+    if (held.tag === row.tag && row.owed === 0) totals.settledBytes += sign * held.length;
+  }
+}
+
+/** The one place where rows change, live or when the journal is replayed. Returns the versions let go. */
+export function apply(row: Row, made: Change, totals: Totals): Version[] {
+  count(row, totals, -1);
+  let released: Version[] = [];
+  if (made.kind === "add") {
+    const above = row.versions.findIndex((held) => held.tag > made.version.tag);
+    if (above < 0) row.versions.push(made.version);
+    else row.versions.splice(above, 0, made.version);
+    totals.knownClock = Math.max(totals.knownClock, clockOf(made.version.tag));
+    totals.lastBlob = Math.max(totals.lastBlob, made.version.blob);
+  } else if (made.kind === "advance") {
+    const kept = row.versions.findIndex((held) => held.tag >= made.tag);
+    if (kept !== 0) released = row.versions.splice(0, kept < 0 ? row.versions.length : kept);
+    row.tag = made.tag;
+    row.size = made.size;
+    row.owed = made.owed;
+    totals.committedClock = Math.max(totals.committedClock, clockOf(made.tag));
+    totals.knownClock = Math.max(totals.knownClock, totals.committedClock);
+  } else {
+    const at = row.versions.findIndex((held) => held.tag === made.tag);
+    if (at >= 0) released = row.versions.splice(at, 1);
+  }
+  count(row, totals, 1);
+  return released;
+}

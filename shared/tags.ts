@@ -1,0 +1,54 @@
+/**
+ * A tag orders the values of a key, and is the version that users see. It is text that sorts in write order:
+ *
+ *     clock (10 digits) · writer (12 digits) · sequence (10 digits), each in base 32
+ *
+ * The clock is the paper's z, but counted over all keys, so one query serves a whole batch of writes. It is a
+ * counter and has nothing to do with the time. Writer and sequence make each write's tag unique, and rank a writer's
+ * later write above its earlier ones even when those never finished.
+ */
+export type Tag = string;
+
+/** The tag of a key that was never written. */
+export const noTag: Tag = "";
+
+const clockDigits = 10;
+const writerDigits = 12;
+const sequenceDigits = 10;
+export const tagLength = clockDigits + writerDigits + sequenceDigits;
+
+const tagPattern = new RegExp(`^[0-9a-v]{${tagLength}}$`);
+
+export function isTag(text: string): boolean {
+  return tagPattern.test(text);
+}
+
+export function clockOf(tag: Tag): number {
+  return tag === noTag ? 0 : Number.parseInt(tag.slice(0, clockDigits), 32);
+}
+
+export function writerOf(tag: Tag): string {
+  return tag.slice(clockDigits, clockDigits + writerDigits);
+}
+
+export function higher(left: Tag, right: Tag): Tag {
+  return left > right ? left : right;
+}
+
+/** Gives a number in [0, 1). It is secure in production and seeded in the simulator. */
+export type Random = () => number;
+
+/** Makes the tags of one writer. A restarted process is a new writer. */
+export class TagMint {
+  private readonly writer: string;
+  private sequence = 0;
+
+  constructor(random: Random) {
+    this.writer = Array.from({ length: writerDigits }, () => Math.floor(random() * 32).toString(32)).join("");
+  }
+
+  next(clock: number): Tag {
+    const sequence = (this.sequence++).toString(32).padStart(sequenceDigits, "0");
+    return clock.toString(32).padStart(clockDigits, "0") + this.writer + sequence;
+  }
+}

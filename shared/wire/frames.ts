@@ -1,0 +1,52 @@
+import { LedgeError } from "../errors.js";
+import { ByteReader, ByteWriter } from "./bytes.js";
+import { struct, type TypeOf, text, uint } from "./fields.js";
+import { type Message, message } from "./messages.js";
+
+/** A frame is the payload of one MQTT publish: the format version, a scope, then messages up to its end. */
+export const wireFormat = 1;
+
+const scope = struct({ domain: text(256), configuration: uint });
+export type Scope = TypeOf<typeof scope>;
+
+/** The scope of a client's first frame, sent before it has learned a layout. */
+export const noScope: Scope = { domain: "", configuration: 0 };
+
+/** A frame is closed at this size, so that one more message of any size still fits in a packet. */
+const frameBytesTarget = 256 * 1024;
+
+/** Gathers all that one turn of the event loop has for one peer. */
+export class FrameBuilder {
+  private readonly out = new ByteWriter();
+  private closed: Buffer[] = [];
+
+  add(to: Scope, next: Message): void {
+    if (this.out.length === 0) {
+      this.out.uint(wireFormat);
+      scope.write(this.out, to);
+    }
+    message.write(this.out, next);
+    if (this.out.length >= frameBytesTarget) this.closed.push(this.out.take());
+  }
+
+  take(): Buffer[] {
+    const frames = this.closed;
+    this.closed = [];
+    if (this.out.length > 0) frames.push(this.out.take());
+    return frames;
+  }
+}
+
+/** Throws Malformed or a LedgeError, and then none of the frame counts. Byte fields are views of the input. */
+export function readFrame(frame: Uint8Array): { scope: Scope; messages: Message[] } {
+  const input = new ByteReader(frame);
+  const format = input.uint();
+  if (format !== wireFormat) {
+    const cause = `The peer speaks wire format ${format}, and this Ledge speaks ${wireFormat}.`;
+    throw new LedgeError("NEWER_FORMAT", cause, "Upgrade the older of the two.");
+  }
+  const from = scope.read(input);
+  const messages: Message[] = [];
+  while (input.remaining > 0) messages.push(message.read(input));
+  return { scope: from, messages };
+}

@@ -1,0 +1,112 @@
+import { positionsMax } from "../code/mbr.js";
+import { filterProblem, keyProblem } from "../keys.js";
+import { layoutProblem } from "../layout.js";
+import { keyBytesMax } from "../limits.js";
+import { sealedBytesMax } from "../sealed.js";
+import { isTag, noTag, tagLength } from "../tags.js";
+import { bytes, checked, flag, list, optional, struct, type TypeOf, text, uint, union } from "./fields.js";
+
+/** Writing this key moves the clock on and does nothing else. Listings and watches leave it out. */
+export const clockKey = "$ledge/clock";
+
+export const pageEntriesMax = 1024;
+export const guardsMax = 256;
+export const versionsPerKeyMax = 32;
+export const clientIdBytesMax = 1024;
+
+const id = uint;
+const name = text(256);
+const prose = text(64 * 1024);
+const keyOrEmpty = text(keyBytesMax);
+const key = checked(keyOrEmpty, (value) => (value === clockKey ? undefined : keyProblem(value)));
+const filter = checked(keyOrEmpty, filterProblem);
+const tag = checked(text(tagLength), (value) => (isTag(value) ? undefined : "a tag is invalid"));
+const tagOrNone = checked(text(tagLength), (value) =>
+  value === noTag || isTag(value) ? undefined : "a tag is invalid",
+);
+const size = checked(uint, (value) => (value > sealedBytesMax ? "a size is over the limit" : undefined));
+const position = checked(uint, (value) => (value >= positionsMax ? "a position is outside the code" : undefined));
+const value = bytes(sealedBytesMax);
+/** Padding makes a fragment slightly larger than its value when k is 1. */
+const coded = bytes(sealedBytesMax + positionsMax);
+const client = text(clientIdBytesMax);
+const members = list(struct({ id: name, url: text(1024) }), positionsMax);
+const layout = checked(
+  struct({
+    cluster: name,
+    domain: name,
+    configuration: uint,
+    gateways: members,
+    workers: members,
+    gatewayFailures: uint,
+    workerFailures: uint,
+    k: uint,
+    d: uint,
+  }),
+  (value) => layoutProblem(value)?.rule,
+);
+
+/** Every message, with its code on the wire. A reply repeats its request's id, or else its tag. */
+export const message = union({
+  // Opening a link. Clients leave `cluster` and `node` empty.
+  hello: [1, { cluster: name, node: name }],
+  welcome: [2, { node: name, layout }],
+  refused: [3, { reason: prose }],
+  "ask-status": [4, { id }],
+  status: [5, { id, json: prose }],
+  done: [6, { id }],
+
+  // Writing. A guard names a device's connection, which may write only until that device connects again.
+  "ask-clock": [10, { id, guards: list(struct({ client, stamp: tag }), guardsMax) }],
+  clock: [11, { id, committed: uint, known: uint, superseded: list(tag, guardsMax) }],
+  "put-data": [12, { key, tag, value }],
+  "put-done": [13, { tag }],
+  claim: [14, { id, client, stamp: tag, replaces: tagOrNone }],
+  claimed: [15, { id, stamp: tagOrNone }],
+
+  // Reading.
+  "ask-tag": [20, { id, key, withValue: flag }],
+  tag: [21, { id, tag: tagOrNone, size, held: flag, value: optional(value) }],
+  "ask-data": [22, { id, key, wanted: tag, thorough: flag }],
+  data: [23, { id, tag, value }],
+  fragments: [24, { id, tag, size, fragments: list(coded, positionsMax) }],
+  nothing: [25, { id, uplinkDown: flag }],
+  "stop-reading": [26, { id, key }],
+  "put-tag": [27, { id, key, tag }],
+
+  // Listing, from either layer. `end` is the last key that the page covers, or null on the last page.
+  list: [30, { id, filter, after: keyOrEmpty }],
+  page: [31, { id, entries: list(struct({ key, tag, size }), pageEntriesMax), end: optional(keyOrEmpty) }],
+
+  flush: [32, { id }],
+  watch: [33, { id, filter }],
+  unwatch: [34, { id }],
+  watching: [36, { id }],
+  changed: [35, { id, key, tag, value: optional(value) }],
+
+  // Between gateways. A vote is the paper's COMMIT-TAG.
+  vote: [40, { key, tag }],
+  forward: [41, { key, tag, value }],
+  fetch: [42, { key, atLeast: tag, withValue: flag }],
+  committed: [43, { key, tag, size, persisted: flag, value: optional(value) }],
+  offloading: [44, {}],
+  "ask-changes": [45, { id, after: uint }],
+  changes: [46, { id, entries: list(struct({ seq: uint, key, tag: tagOrNone, size, owed: flag }), pageEntriesMax) }],
+
+  // To workers. An offer holds one stripe for each target, or the whole fragment when there are no targets.
+  "store-fragment": [50, { id, key, tag, size, fragment: coded }],
+  settle: [51, { key, tag, size }],
+  "ask-offer": [52, { id, key, atLeast: tagOrNone, targets: list(position, positionsMax) }],
+  offer: [
+    53,
+    {
+      id,
+      settled: tagOrNone,
+      versions: list(struct({ tag, size, pieces: list(coded, positionsMax) }), versionsPerKeyMax),
+    },
+  ],
+});
+
+export type Message = TypeOf<typeof message>;
+export type Kind = Message["kind"];
+export type Of<K extends Kind> = Extract<Message, { kind: K }>;
