@@ -1,0 +1,55 @@
+import type { Guard } from "../../../devices/protocol/writer.js";
+import type { GatewayWithClient } from "../../../edge/protocol/gateway-with-client.js";
+import type { Tag } from "../../../shared/tags.js";
+import type { Simulation } from "../simulation.js";
+import type { Host } from "../world/host.js";
+import type { Call } from "./calls.js";
+import { type Payload, startWrite, type WriteCall } from "./writing.js";
+
+/** A plain device's connection, as its gateway runs it. The gateway may go on with it long after the device left. */
+export class Connection {
+  readonly claim: Call<Guard>;
+  attempts = 0;
+  whenOpen: (() => void) | undefined;
+  private readonly process: GatewayWithClient | undefined;
+  private readonly began: number;
+
+  constructor(
+    private readonly sim: Simulation,
+    private readonly device: string,
+    private readonly host: Host<GatewayWithClient>,
+  ) {
+    this.process = host.machine;
+    this.began = sim.history.moment();
+    this.claim = sim.calls.make(host, `${device}'s claim`, (node, call: Call<Guard>) => {
+      this.attempt(node, call, node.gateway.claims.holder(device));
+    });
+  }
+
+  get isOpen(): boolean {
+    return this.claim.state === "returned" && this.host.machine === this.process;
+  }
+
+  /** A retained publish, or the will. */
+  publish(key: string, payload: Payload): WriteCall {
+    if (!this.isOpen) throw new Error(`${this.device} is not connected to ${this.host.id}.`);
+    const { calls, history, writeOrder } = this.sim;
+    return calls.make(this.host, `${this.device}'s publish to ${key}`, ({ client }, call: WriteCall) => {
+      const request = { author: this.device, key, payload, guard: this.claim.result };
+      writeOrder.writesOf(this).push(startWrite(client, history, call, request));
+    });
+  }
+
+  private attempt(node: GatewayWithClient, call: Call<Guard>, replaces: Tag): void {
+    const { device, began } = this;
+    const { history, writeOrder } = this.sim;
+    const stamp = node.client.stampAbove(replaces, node.context.store.totals.committedClock);
+    this.attempts++;
+    call.stop = node.client.claim(device, stamp, replaces, (outcome) => {
+      if (!outcome.won) return this.attempt(node, call, outcome.holder);
+      writeOrder.claimWon({ device, stamp, began, won: history.moment(), writes: writeOrder.writesOf(this) });
+      call.finish({ client: device, stamp });
+      this.whenOpen?.();
+    });
+  }
+}

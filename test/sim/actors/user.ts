@@ -1,0 +1,69 @@
+import { Client } from "../../../devices/protocol/client.js";
+import type { ReadOutcome } from "../../../devices/protocol/read.js";
+import type { Found } from "../../../shared/protocol/found.js";
+import { Violation } from "../checks/violation.js";
+import type { Simulation } from "../simulation.js";
+import type { Host } from "../world/host.js";
+import type { Call } from "./calls.js";
+import { type Lister, listKeys } from "./listing.js";
+import { type Payload, startWrite, type WriteCall } from "./writing.js";
+
+/** A program that uses the client library. */
+export class User {
+  private readonly host: Host<Client>;
+
+  constructor(
+    private readonly sim: Simulation,
+    readonly name: string,
+  ) {
+    const { world } = sim;
+    this.host = world.add(name, (network) => new Client(world.shape, network, world.dice.random));
+  }
+
+  put(key: string, payload: Payload): WriteCall {
+    const { calls, history, writeOrder } = this.sim;
+    return calls.make(this.host, `put ${key}`, (client, call: WriteCall) => {
+      writeOrder.writesOf(client).push(startWrite(client, history, call, { author: this.name, key, payload }));
+    });
+  }
+
+  get(key: string, withValue = true): Call<ReadOutcome> {
+    return this.sim.calls.make(this.host, `get ${key}`, (client, call: Call<ReadOutcome>) => {
+      const check = this.sim.history.beginRead(this.name, key);
+      const read = client.read(key, withValue, (outcome) => {
+        if (outcome !== "uplink-down") {
+          if (withValue && !outcome.value) throw new Violation("invariant 3", `${this.name} got no value for ${key}`);
+          check(outcome);
+        }
+        call.finish(outcome);
+      });
+      call.stop = () => read.cancel();
+    });
+  }
+
+  list(filter: string): Call<string[]> {
+    const { calls, history, ledger } = this.sim;
+    return calls.make(this.host, `list ${filter}`, (client, call: Call<string[]>) => {
+      const lister: Lister = {
+        page: (after, done) => client.list(filter, after, done),
+        read(key, done) {
+          // A read that wants no value never needs the uplink.
+          const read = client.read(key, false, (outcome) => done(outcome as Found));
+          return () => read.cancel();
+        },
+        beginRead: (key) => history.beginRead(this.name, key),
+      };
+      listKeys(lister, filter, ledger.keys.keys(), call);
+    });
+  }
+
+  flush(): Call<true> {
+    return this.sim.calls.make(this.host, "flush", (client, call: Call<true>) => {
+      const check = this.sim.history.beginFlush(this.name);
+      call.stop = client.flush(() => {
+        check();
+        call.finish(true);
+      });
+    });
+  }
+}

@@ -1,0 +1,30 @@
+import type { Client } from "../../../devices/protocol/client.js";
+import { type Guard, Write } from "../../../devices/protocol/writer.js";
+import { seal, tombstone } from "../../../shared/sealed.js";
+import type { Tag } from "../../../shared/tags.js";
+import type { History } from "../checks/history.js";
+import type { Call } from "./calls.js";
+
+/** Null deletes the key. */
+export type Payload = string | Uint8Array | null;
+
+/** A write gives its tag, or null if its guard was superseded. */
+export type WriteCall = Call<Tag | null>;
+
+export function startWrite(
+  client: Client,
+  history: History,
+  call: WriteCall,
+  { author, key, payload, guard }: { author: string; key: string; payload: Payload; guard?: Guard },
+): Write {
+  const value = payload === null ? tombstone : seal(typeof payload === "string" ? Buffer.from(payload) : payload);
+  const done = (tag: Tag | null): void => {
+    if (tag !== null) returned();
+    call.finish(tag);
+  };
+  const write = new Write(key, value, done, guard);
+  const returned = history.beginWrite(author, write);
+  call.stop = () => client.writer.cancel(write);
+  client.writer.start(write);
+  return write;
+}

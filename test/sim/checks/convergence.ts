@@ -1,0 +1,22 @@
+import { noTag } from "../../../shared/tags.js";
+import type { World } from "../world/world.js";
+import type { Ledger } from "./ledger.js";
+
+/** The first piece of background work that the live gateways have yet to do, if there is any. */
+export function unfinishedBackgroundWork(world: World, ledger: Ledger): string | undefined {
+  for (const { id, machine } of world.gateways) {
+    if (!machine) continue;
+    const { owedKeys, heldBytes } = machine.context.store.totals;
+    if (owedKeys > 0) return `${id} owes the workers ${owedKeys} keys`;
+    if (machine.gateway.commits.uncommitted > 0) return `${id} has uncommitted writes`;
+    if (heldBytes > world.settings.cacheBytes) return `${id} holds ${heldBytes} bytes, which is over its budget`;
+    for (const [key, durable] of ledger.keys) {
+      const { tag, held } = durable.row(id);
+      if (held.some((version) => version !== tag)) return `${id} holds an uncommitted version of ${key}`;
+      // All that agree with the workers also agree with each other.
+      if (tag !== durable.persisted)
+        return `${id} is at ${tag === noTag ? "nothing" : tag} of ${key}, unlike the workers`;
+    }
+  }
+  return undefined;
+}

@@ -1,0 +1,60 @@
+import type { Layout } from "../../../shared/layout.js";
+import type { Store } from "../../../shared/store/store.js";
+import type { DiskObserver } from "../world/host.js";
+import type { RowChange } from "../world/recorded-store.js";
+import { DurableKey } from "./durable-key.js";
+import { Values } from "./values.js";
+import { Violation } from "./violation.js";
+
+/** Follows each disk commit. Whenever a store is opened, the bytes on its disk must say what the ledger says. */
+export class Ledger implements DiskObserver {
+  readonly values: Values;
+  readonly keys = new Map<string, DurableKey>();
+
+  constructor(private readonly layout: Layout) {
+    this.values = new Values(layout);
+  }
+
+  of(key: string): DurableKey {
+    let durable = this.keys.get(key);
+    if (!durable) {
+      durable = new DurableKey(key, this.layout);
+      this.keys.set(key, durable);
+    }
+    return durable;
+  }
+
+  committed(node: string, changes: readonly RowChange[]): void {
+    const isGateway = this.isGateway(node);
+    for (const change of changes) {
+      if (change.kind === "add") this.checkBytes(node, change.key, change.tag, change.bytes);
+      if (isGateway) this.of(change.key).gatewayChanged(node, change);
+      else this.of(change.key).workerChanged(node, change);
+    }
+  }
+
+  opened(node: string, store: Store): void {
+    let heldBytes = 0;
+    for (const [key, durable] of this.keys) {
+      const { tag, owed, versions } = store.get(key);
+      const expected = durable.row(node);
+      const found = `${tag} ${owed} [${versions.map((version) => version.tag)}]`;
+      const wanted = `${expected.tag} ${expected.owed} [${expected.held.toSorted()}]`;
+      if (found !== wanted) throw new Violation("durability", `${node} has ${found} for ${key}, and wrote ${wanted}`);
+      for (const version of versions) {
+        this.checkBytes(node, key, version.tag, store.bytesOf(version));
+        heldBytes += version.length;
+      }
+    }
+    if (heldBytes !== store.totals.heldBytes) throw new Violation("durability", `${node}'s totals are wrong`);
+  }
+
+  private isGateway(node: string): boolean {
+    return this.layout.gateways.some(({ id }) => id === node);
+  }
+
+  private checkBytes(node: string, key: string, tag: string, bytes: Uint8Array): void {
+    if (this.isGateway(node)) this.values.checkValue(key, tag, bytes);
+    else this.values.checkFragment(key, tag, node, bytes);
+  }
+}

@@ -1,0 +1,19 @@
+export type Rule =
+  | `invariant ${1 | 2 | 3 | 4 | 5 | 6}`
+  | "durability"
+  | "linearizability"
+  | "write order"
+  | "flush"
+  | "listing"
+  | "progress";
+
+export class Violation extends Error {
+  override readonly name = "Violation";
+
+  constructor(
+    readonly rule: Rule,
+    detail: string,
+  ) {
+    super(`${rule}: ${detail}`);
+  }
+}

@@ -1,0 +1,40 @@
+import type { World } from "./world/world.js";
+
+/** Ways to break the protocol from outside, with no help from its code. The checks must catch each. */
+export const sabotages = {
+  "small-gateway-quorum"({ shape }) {
+    Object.assign(shape, { gatewayQuorum: Math.max(1, shape.gatewayQuorum - 1) });
+  },
+  "small-worker-quorum"({ shape }) {
+    Object.assign(shape, { workerQuorum: Math.max(1, shape.workerQuorum - 1) });
+  },
+  "skipped-put-tag"({ links }) {
+    links.interceptors.add((from, to, message) => {
+      if (message.kind === "put-tag") links.inject(to, from, [{ kind: "done", id: message.id }]);
+      return message.kind === "put-tag";
+    });
+  },
+  "gateway-acknowledges-early"({ gateways }) {
+    for (const host of gateways) host.sendsBeforeCommit = true;
+  },
+  "worker-acknowledges-early"({ workers }) {
+    for (const host of workers) host.sendsBeforeCommit = true;
+  },
+  "ignored-guards"({ links }) {
+    links.interceptors.add((from, to, message) => {
+      if (message.kind === "clock") links.inject(from, to, [{ ...message, superseded: [] }]);
+      return message.kind === "clock";
+    });
+  },
+  "hasty-flush"({ links }) {
+    links.interceptors.add((from, to, message) => {
+      if (message.kind === "flush") links.inject(to, from, [{ kind: "done", id: message.id }]);
+      return message.kind === "flush";
+    });
+  },
+  "no-catch-up"({ links }) {
+    links.interceptors.add((_from, _to, message) => message.kind === "ask-changes");
+  },
+} satisfies Record<string, (world: World) => void>;
+
+export type SabotageName = keyof typeof sabotages;

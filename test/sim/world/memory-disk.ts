@@ -1,0 +1,125 @@
+import { compareKeys } from "../../../shared/keys.js";
+import type { Disk, DiskRow, OwedKey, RowIndexes } from "../../../shared/store/disk.js";
+
+type StoredRow = DiskRow & RowIndexes;
+
+function compareOwed(left: OwedKey, right: OwedKey): number {
+  return left.owed - right.owed || compareKeys(left.key, right.key);
+}
+
+/** A disk whose writes since the last commit can be taken back. Its tables are public, so that faults can harm them. */
+export class MemoryDisk implements Disk {
+  /** In key order. */
+  readonly rows: StoredRow[] = [];
+  readonly blobs = new Map<number, Uint8Array>();
+  readonly notes = new Map<string, Uint8Array>();
+  entries: Uint8Array[] = [];
+  private readonly undo: (() => void)[] = [];
+
+  get hasUncommitted(): boolean {
+    return this.undo.length > 0;
+  }
+
+  commit(): void {
+    if (this.hasUncommitted) this.undo.length = 0;
+  }
+
+  loseUncommitted(): void {
+    for (const step of this.undo.splice(0).reverse()) step();
+  }
+
+  rowAtOrBefore(key: string): DiskRow | undefined {
+    return this.rows[this.countUpTo(key) - 1];
+  }
+
+  rowsAfter(key: string, limit: number): DiskRow[] {
+    const start = this.countUpTo(key);
+    return this.rows.slice(start, start + limit);
+  }
+
+  rowsChangedAfter(seq: number, limit: number): DiskRow[] {
+    const changed = this.rows.filter((row) => row.seq > seq);
+    return changed.sort((left, right) => left.seq - right.seq).slice(0, limit);
+  }
+
+  owedAfter(after: OwedKey, limit: number): OwedKey[] {
+    const owing = this.rows.filter((row) => row.owed > 0 && compareOwed(row, after) > 0);
+    return owing.sort(compareOwed).slice(0, limit);
+  }
+
+  pendingAfter(key: string, limit: number): string[] {
+    const pending = this.rows.slice(this.countUpTo(key)).filter((row) => row.pending);
+    return pending.slice(0, limit).map((row) => row.key);
+  }
+
+  putRow({ key, body }: DiskRow, { seq, owed, pending }: RowIndexes): void {
+    const count = this.countUpTo(key);
+    const at = this.rows[count - 1]?.key === key ? count - 1 : count;
+    const replaced = this.rows.splice(at, count - at, { key, body, seq, owed, pending });
+    this.undo.push(() => this.rows.splice(at, 1, ...replaced));
+  }
+
+  blob(id: number): Uint8Array | undefined {
+    return this.blobs.get(id);
+  }
+
+  putBlob(id: number, bytes: Uint8Array): void {
+    if (this.blobs.has(id)) throw new Error(`Blob ${id} is written twice, which SQLite would refuse.`);
+    this.replace(this.blobs, id, Buffer.from(bytes));
+  }
+
+  deleteBlob(id: number): void {
+    this.replace(this.blobs, id, undefined);
+  }
+
+  note(name: string): Uint8Array | undefined {
+    return this.notes.get(name);
+  }
+
+  notesAfter(name: string, limit: number): DiskRow[] {
+    const later = [...this.notes].filter(([key]) => compareKeys(key, name) > 0).map(([key, body]) => ({ key, body }));
+    return later.sort((left, right) => compareKeys(left.key, right.key)).slice(0, limit);
+  }
+
+  putNote(name: string, body: Uint8Array): void {
+    this.replace(this.notes, name, body);
+  }
+
+  deleteNote(name: string): void {
+    this.replace(this.notes, name, undefined);
+  }
+
+  journal(): Uint8Array[] {
+    return this.entries;
+  }
+
+  appendJournal(entry: Uint8Array): void {
+    this.entries.push(entry);
+    this.undo.push(() => this.entries.pop());
+  }
+
+  clearJournal(): void {
+    const cleared = this.entries;
+    this.entries = [];
+    this.undo.push(() => {
+      this.entries = cleared;
+    });
+  }
+
+  private replace<K>(table: Map<K, Uint8Array>, name: K, bytes: Uint8Array | undefined): void {
+    const set = (to: Uint8Array | undefined) => (to ? table.set(name, to) : table.delete(name));
+    const before = table.get(name);
+    set(bytes);
+    this.undo.push(() => set(before));
+  }
+
+  private countUpTo(key: string): number {
+    let low = 0;
+    for (let high = this.rows.length; low < high; ) {
+      const middle = (low + high) >>> 1;
+      if (compareKeys((this.rows[middle] as StoredRow).key, key) <= 0) low = middle + 1;
+      else high = middle;
+    }
+    return low;
+  }
+}

@@ -1,0 +1,27 @@
+import { Store } from "../../../shared/store/store.js";
+import type { Tag } from "../../../shared/tags.js";
+
+export type RowChange =
+  | { kind: "add"; key: string; tag: Tag; bytes: Uint8Array }
+  | { kind: "advance"; key: string; tag: Tag; owed: number }
+  | { kind: "drop"; key: string; tag: Tag };
+
+/** The real store, which also lists its changes: one turn can commit a tag and overtake it, and both need checking. */
+export class RecordedStore extends Store {
+  readonly changes: RowChange[] = [];
+
+  override add(key: string, tag: Tag, size: number, bytes: Uint8Array): void {
+    super.add(key, tag, size, bytes);
+    this.changes.push({ kind: "add", key, tag, bytes });
+  }
+
+  override advance(key: string, tag: Tag, size: number, owed: number): void {
+    super.advance(key, tag, size, owed);
+    this.changes.push({ kind: "advance", key, tag, owed });
+  }
+
+  override drop(key: string, tag: Tag): void {
+    super.drop(key, tag);
+    this.changes.push({ kind: "drop", key, tag });
+  }
+}

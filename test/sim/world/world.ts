@@ -1,0 +1,108 @@
+import { Worker } from "../../../cloud/protocol/worker.js";
+import { Context } from "../../../edge/protocol/context.js";
+import { GatewayWithClient } from "../../../edge/protocol/gateway-with-client.js";
+import { type Layout, Shape } from "../../../shared/layout.js";
+import { type Machine, tickMs } from "../../../shared/protocol/network.js";
+import type { Message } from "../../../shared/wire/messages.js";
+import { Agenda } from "./agenda.js";
+import type { Dice } from "./dice.js";
+import { type DiskObserver, Host, type Surroundings } from "./host.js";
+import { type Cut, Links } from "./links.js";
+
+export interface WorldSettings {
+  readonly layout: Layout;
+  readonly cacheBytes: number;
+  /** Whether messages go through the real codec, which costs time and lets bytes be counted. */
+  readonly useWire: boolean;
+}
+
+/** A cluster and its clients on one thread. It runs processes and breaks things, and judges nothing. */
+export class World {
+  readonly agenda = new Agenda();
+  readonly shape: Shape;
+  readonly links: Links;
+  readonly gateways: Host<GatewayWithClient>[];
+  readonly workers: Host<Worker>[];
+  readonly hosts: Host[] = [];
+  /** How long a host takes to notice that a link broke or mended. */
+  noticeMs = (): number => 1;
+  private readonly byId = new Map<string, Host>();
+
+  constructor(
+    readonly settings: WorldSettings,
+    readonly dice: Dice,
+    private readonly observer: DiskObserver,
+  ) {
+    const shape = new Shape(settings.layout);
+    this.shape = shape;
+    this.links = new Links(this.agenda, dice, settings.useWire, (from, to, frame) => this.deliver(from, to, frame));
+    const bootGateway = (host: Surroundings) =>
+      new GatewayWithClient(new Context(host.id, shape, host.openStore(), host, dice.random, settings.cacheBytes));
+    this.gateways = shape.gateways.map((id) => this.add(id, bootGateway));
+    this.workers = shape.workers.map((id) => this.add(id, (host) => new Worker(shape, host.openStore(), host)));
+    this.agenda.after(tickMs, () => this.tick());
+  }
+
+  add<M extends Machine>(id: string, boot: (host: Surroundings) => M): Host<M> {
+    const host = new Host(id, this.agenda, this.links, this.observer, boot);
+    this.hosts.push(host);
+    this.byId.set(id, host);
+    for (const peer of this.hosts) if (!peer.machine && peer.id !== id) host.believedDown.add(peer.id);
+    host.start();
+    return host;
+  }
+
+  host(id: string): Host {
+    const host = this.byId.get(id);
+    if (!host) throw new Error(`The world has no host ${id}.`);
+    return host;
+  }
+
+  crash(...ids: string[]): void {
+    for (const id of ids) this.host(id).crash();
+    this.noticeLinks();
+  }
+
+  restart(...ids: string[]): void {
+    for (const host of ids.map((id) => this.host(id))) {
+      if (host.machine) continue;
+      for (const peer of this.hosts) if (peer !== host) host.believedDown.add(peer.id);
+      host.start();
+    }
+    this.noticeLinks();
+  }
+
+  /** Loses all that is sent in this one direction, until the returned function is called. */
+  cut(cut: Cut): () => void {
+    this.links.cuts.add(cut);
+    this.noticeLinks();
+    return () => {
+      if (this.links.cuts.delete(cut)) this.noticeLinks();
+    };
+  }
+
+  /** Has every host that is wrong about a link find out, each in its own time. */
+  noticeLinks(): void {
+    for (const host of this.hosts) {
+      for (const peer of host.machine ? this.hosts : []) {
+        if (host === peer || host.reaches(peer.id) === this.isLinked(host, peer)) continue;
+        this.agenda.after(this.noticeMs(), () => host.believe(peer.id, this.isLinked(host, peer)));
+      }
+    }
+  }
+
+  private isLinked(host: Host, peer: Host): boolean {
+    return peer.machine !== undefined && !this.links.isCut(host.id, peer.id) && !this.links.isCut(peer.id, host.id);
+  }
+
+  private deliver(from: string, to: string, messages: Message[]): void {
+    this.host(to).act((machine) => {
+      for (const message of messages) machine.receive(from, message);
+    });
+  }
+
+  private tick(): void {
+    for (const host of this.hosts) host.tick();
+    this.agenda.after(tickMs, () => this.tick());
+  }
+}
