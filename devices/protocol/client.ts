@@ -3,7 +3,7 @@ import { listPage, type Page } from "../../shared/protocol/listing.js";
 import { type Cancel, type Machine, type Network, ticks } from "../../shared/protocol/network.js";
 import { type Question, type Round, Rounds } from "../../shared/protocol/rounds.js";
 import { tombstone } from "../../shared/sealed.js";
-import { clockOf, noTag, type Random, type Tag, TagMint } from "../../shared/tags.js";
+import { clockOf, higher, noTag, type Random, type Tag, TagMint } from "../../shared/tags.js";
 import { clockKey, type Message } from "../../shared/wire/messages.js";
 import { Read, type ReadOutcome } from "./read.js";
 import { Write, Writer } from "./writer.js";
@@ -11,6 +11,10 @@ import { Write, Writer } from "./writer.js";
 /** After a quorum has flushed, how long the other reachable gateways get to drop what they hold as well. */
 const flushGraceTicks = ticks(1000);
 
+/**
+ * `holder` is what the next attempt must replace. It is never below the attempt that lost, which some gateways may
+ * have taken: they would refuse the next attempt for it, and two of them could keep that up for ever.
+ */
 export type ClaimOutcome = { readonly won: true } | { readonly won: false; readonly holder: Tag };
 
 /** The client's side of LDS. The library runs it for itself, and a gateway runs it for its plain devices. */
@@ -76,7 +80,7 @@ export class Client implements Machine {
         if (reply.kind !== "claimed") return;
         if (reply.stamp === stamp && round.answered.length < this.shape.gatewayQuorum) return;
         this.gateways.close(round);
-        if (reply.stamp !== stamp) done({ won: false, holder: reply.stamp });
+        if (reply.stamp !== stamp) done({ won: false, holder: higher(reply.stamp, stamp) });
         else if (replaces === noTag) done({ won: true });
         else cancel = this.passUnfinishedWrites(() => done({ won: true }));
       },
