@@ -1,4 +1,5 @@
 import type { Shape } from "../../shared/layout.js";
+import { valueBytesMax } from "../../shared/limits.js";
 import type { Machine, Network } from "../../shared/protocol/network.js";
 import { pageOf } from "../../shared/store/pages.js";
 import { newestOf, versionOf } from "../../shared/store/rows.js";
@@ -17,7 +18,7 @@ export class Worker implements Machine {
   ) {}
 
   receive(from: string, message: Message): void {
-    if (message.kind === "ask-offer") this.network.send(from, this.offer(message));
+    if (message.kind === "ask-offer") this.offer(from, message);
     else if (message.kind === "list") this.network.send(from, pageOf(this.store, message, newestOf));
     else if (!this.shape.gateways.includes(from)) return;
     else if (message.kind === "store-fragment") this.keep(from, message);
@@ -32,16 +33,14 @@ export class Worker implements Machine {
 
   linkChanged(): void {}
 
-  /** Stores even below a newer unsettled tag: that one may never reach a quorum, and this one is about to. */
+  /**
+   * Stores even below a newer unsettled tag: that one may never reach a quorum, and this one is about to. Nor does it
+   * make room, however long the row: any unsettled version may be the persisted one, its notice lost.
+   */
   private keep(from: string, { id, key, tag, size, fragment }: Of<"store-fragment">): void {
     if (fragment.length !== this.shape.code.fragmentBytes(size)) return;
     const row = this.store.get(key);
-    if (tag >= row.tag && !versionOf(row, tag)) {
-      // Only a long run of offloads that were each cut short fills a row. The oldest of them is the least use.
-      const oldest = row.versions.find((held) => held.tag > row.tag);
-      if (oldest && row.versions.length >= versionsPerKeyMax) this.store.drop(key, oldest.tag);
-      this.store.add(key, tag, size, fragment);
-    }
+    if (tag >= row.tag && !versionOf(row, tag)) this.store.add(key, tag, size, fragment);
     this.network.send(from, { kind: "done", id });
   }
 
@@ -49,15 +48,26 @@ export class Worker implements Machine {
     if (tag > this.store.get(key).tag) this.store.advance(key, tag, size, 0);
   }
 
-  private offer({ id, key, atLeast, targets }: Of<"ask-offer">): Of<"offer"> {
+  /** Sends as many versions as fit in a message, oldest first, and names the next one without its pieces. */
+  private offer(from: string, { id, key, atLeast, targets }: Of<"ask-offer">): void {
+    const { code } = this.shape;
+    // No gateway owns more than d positions, and more than d stripes would be larger than their fragment.
+    if (targets.length > code.d) return;
     const row = this.store.get(key);
-    const versions = row.versions
-      .filter((held) => held.tag >= atLeast)
-      .map((held) => {
-        const fragment = this.store.bytesOf(held);
-        const stripes = targets.map((target) => this.shape.code.help(fragment, target));
-        return { tag: held.tag, size: held.size, pieces: targets.length > 0 ? stripes : [fragment] };
-      });
-    return { kind: "offer", id, settled: row.tag, versions };
+    const versions: Of<"offer">["versions"] = [];
+    let bytes = 0;
+    for (const held of row.versions) {
+      const { tag, size } = held;
+      if (tag < atLeast) continue;
+      bytes += targets.length > 0 ? targets.length * code.stripeBytes(size) : held.length;
+      if (versions.length === versionsPerKeyMax - 1 || (versions.length > 0 && bytes > valueBytesMax)) {
+        versions.push({ tag, size, pieces: [] });
+        break;
+      }
+      const fragment = this.store.bytesOf(held);
+      const stripes = targets.map((target) => code.help(fragment, target));
+      versions.push({ tag, size, pieces: targets.length > 0 ? stripes : [fragment] });
+    }
+    this.network.send(from, { kind: "offer", id, settled: row.tag, versions });
   }
 }

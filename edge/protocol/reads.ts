@@ -96,12 +96,12 @@ export class Reads {
   private regenerate(reader: Reader): Cancel {
     const { shape, self, network } = this.context;
     const targets = shape.gatewayPositions(self);
-    const offers = new Offers(shape, targets);
+    const offers = new Offers(shape, this.workers, { key: reader.key, atLeast: reader.wanted, targets });
     const question: Question = {
-      request: (id) => ({ kind: "ask-offer", id, key: reader.key, atLeast: reader.wanted, targets }),
+      request: (id, to) => offers.request(id, to),
       reply: (round, from, reply) => {
         if (reply.kind !== "offer") return;
-        offers.add(from, reply);
+        offers.add(round, from, reply);
         if (round.answered.length < shape.code.d) return;
         const [newest] = offers.heldBy(shape.code.d, reader.wanted);
         if (newest) this.rebuild(reader, newest, targets);

@@ -11,7 +11,7 @@ import type { Question, Rounds } from "./rounds.js";
  * is on k workers of any other quorum, unless one of those reports a higher settled tag.
  */
 export function readFromCloud(shape: Shape, workers: Rounds, key: string, done: (found: Found) => void): Cancel {
-  const offers = new Offers(shape, []);
+  const offers = new Offers(shape, workers, { key, atLeast: noTag, targets: [] });
 
   function decide(): Found | undefined {
     const [newest] = offers.heldBy(shape.code.k, offers.settled);
@@ -21,10 +21,10 @@ export function readFromCloud(shape: Shape, workers: Rounds, key: string, done: 
   }
 
   const question: Question = {
-    request: (id) => ({ kind: "ask-offer", id, key, atLeast: noTag, targets: [] }),
+    request: (id, to) => offers.request(id, to),
     reply(round, from, reply) {
       if (reply.kind !== "offer") return;
-      offers.add(from, reply);
+      offers.add(round, from, reply);
       if (round.answered.length < shape.workerQuorum) return;
       const found = decide();
       if (!found) return workers.widen(round);

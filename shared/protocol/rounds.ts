@@ -73,6 +73,13 @@ export class Rounds {
     for (const member of this.order) if (!round.asked.includes(member)) this.ask(round, member);
   }
 
+  /** Takes back a member's answer that was only a part. With `askNow`, the rest is asked for without a wait. */
+  expectMore(round: Round, member: string, askNow: boolean): void {
+    const at = round.answered.indexOf(member);
+    if (at >= 0) round.answered.splice(at, 1);
+    if (askNow) this.ask(round, member);
+  }
+
   close(round: Round | undefined): void {
     if (round) this.open.delete(round.id);
   }
