@@ -1,0 +1,49 @@
+import { expect, test } from "vitest";
+import { Violation } from "./checks/violation.js";
+import type { SabotageName } from "./sabotage.js";
+import { runSeed } from "./seed.js";
+
+test("400 seeds keep every rule", () => {
+  let calls = 0;
+  for (let seed = 1; seed <= 400; seed++) calls += runSeed(seed).calls.returned;
+  expect(calls).toBeGreaterThan(10_000);
+});
+
+test("a seed replays message for message", () => {
+  const traceOf = (seed: number) => {
+    const lines: string[] = [];
+    runSeed(seed, { print: (line) => lines.push(line) });
+    return lines.join("\n");
+  };
+  for (const seed of [3, 4, 5]) expect(traceOf(seed)).toBe(traceOf(seed));
+  expect(traceOf(3)).not.toBe(traceOf(4));
+});
+
+function firstFailure(sabotage: SabotageName): Error {
+  for (let seed = 1; seed <= 1000; seed++) {
+    try {
+      runSeed(seed, { sabotage });
+    } catch (error) {
+      return error as Error;
+    }
+  }
+  throw new Error(`No seed caught ${sabotage}.`);
+}
+
+test.each<[SabotageName, RegExp]>([
+  ["small-gateway-quorum", /invariant [12]/],
+  ["small-worker-quorum", /invariant 4/],
+  ["skipped-put-tag", /invariant 2/],
+  ["gateway-acknowledges-early", /invariant [12]/],
+  ["worker-acknowledges-early", /invariant 4/],
+  ["ignored-guards", /write order/],
+  ["hasty-flush", /flush/],
+  ["no-catch-up", /progress/],
+])("the checks catch %s, and say how to replay it", (sabotage, rule) => {
+  const { cause, message } = firstFailure(sabotage);
+  expect(cause).toBeInstanceOf(Violation);
+  expect((cause as Violation).rule).toMatch(rule);
+  const seed = message.match(/^Seed (\d+) failed/)?.[1];
+  expect(message).toContain(`npm run sim -- --from ${seed} --seeds 1 --trace --sabotage ${sabotage}`);
+  expect(() => runSeed(Number(seed), { sabotage })).toThrow(message);
+});
