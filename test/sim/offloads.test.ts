@@ -108,6 +108,30 @@ test("a cloud read waits for every part of a long offer, through loss and repeat
   }
 });
 
+test("a cloud read that is caught between versions does not fall back to a stale one", () => {
+  const story = new Story();
+  const ana = story.user("ana");
+  ana.put("valve", "stale");
+  story.settle();
+
+  // The next value is flushed without w5, and nobody hears it settle. So all five still hold the stale one.
+  const settles = story.hold({ kind: "settle" });
+  story.hold({ kind: "store-fragment", to: "w5" });
+  story.finish(ana.put("valve", "flushed"));
+  story.finish(ana.flush());
+  settles.lose();
+
+  // w2, w3 and w5 answer at once. By the time that w1 does, it has settled a third value and dropped both others.
+  const questions = story.hold({ kind: "ask-offer", to: ["w1", "w4"] });
+  const read = story.cloudUser("cloud").get("valve");
+  story.finish(ana.put("valve", "newest"));
+  story.finish(ana.flush());
+  questions.release({ to: "w1" });
+
+  expect(story.text(read)).toBe("newest");
+  story.conclude();
+});
+
 test("traffic is counted for each link: an offload costs the uplink 2.5 times its value, once", () => {
   const story = new Story();
   const size = 60_000;
