@@ -27,8 +27,14 @@ export function clockOf(tag: Tag): number {
   return tag === noTag ? 0 : Number.parseInt(tag.slice(0, clockDigits), 32);
 }
 
-export function writerOf(tag: Tag): string {
-  return tag.slice(clockDigits, clockDigits + writerDigits);
+/** Sorts below every tag of this clock, and above every tag of a lower one. */
+export function startOfClock(clock: number): Tag {
+  return clock.toString(32).padStart(clockDigits, "0");
+}
+
+/** A gateway's writer id starts in the upper half of the digits. It tells subscribers' gateways to expect a relay. */
+export function isGatewayTag(tag: Tag): boolean {
+  return tag.charAt(clockDigits) >= "g";
 }
 
 export function higher(left: Tag, right: Tag): Tag {
@@ -43,12 +49,14 @@ export class TagMint {
   private readonly writer: string;
   private sequence = 0;
 
-  constructor(random: Random) {
-    this.writer = Array.from({ length: writerDigits }, () => Math.floor(random() * 32).toString(32)).join("");
+  constructor(random: Random, onGateway = false) {
+    const digits = Array.from({ length: writerDigits - 1 }, () => Math.floor(random() * 32));
+    const first = Math.floor(random() * 16) + (onGateway ? 16 : 0);
+    this.writer = [first, ...digits].map((digit) => digit.toString(32)).join("");
   }
 
   next(clock: number): Tag {
     const sequence = (this.sequence++).toString(32).padStart(sequenceDigits, "0");
-    return clock.toString(32).padStart(clockDigits, "0") + this.writer + sequence;
+    return startOfClock(clock) + this.writer + sequence;
   }
 }

@@ -5,6 +5,7 @@ import { type Question, type Round, Rounds } from "../../shared/protocol/rounds.
 import { tombstone } from "../../shared/sealed.js";
 import { clockOf, higher, noTag, type Random, type Tag, TagMint } from "../../shared/tags.js";
 import { clockKey, type Message } from "../../shared/wire/messages.js";
+import { type ClockReading, type Guard, readClock } from "./clock.js";
 import { Read, type ReadOutcome } from "./read.js";
 import { Write, Writer } from "./writer.js";
 
@@ -30,7 +31,7 @@ export class Client implements Machine {
     self?: string,
   ) {
     this.gateways = new Rounds(shape.gateways, network, random, self);
-    this.mint = new TagMint(random);
+    this.mint = new TagMint(random, self !== undefined);
     this.writer = new Writer(shape, network, this.gateways, this.mint);
   }
 
@@ -62,6 +63,21 @@ export class Client implements Machine {
     };
     const round = this.gateways.start(question, this.shape.gateways.length, ticks(1000));
     return () => this.gateways.close(round);
+  }
+
+  readClock(guards: Guard[], done: (reading: ClockReading) => void): Cancel {
+    return readClock(this.gateways, this.shape.gatewayQuorum, guards, done);
+  }
+
+  /** Repeats a request until every gateway has answered. */
+  tellAll(request: (id: number) => Message, done: () => void): void {
+    const everyone = this.shape.gateways.length;
+    const reply = (round: Round): void => {
+      if (round.answered.length < everyone) return;
+      this.gateways.close(round);
+      done();
+    };
+    this.gateways.start({ request, reply }, everyone, ticks(1000));
   }
 
   /** A stamp for a device's new connection, above the one that it replaces. */
@@ -114,22 +130,11 @@ export class Client implements Machine {
    * A write's clock is one above a committed clock, and a quorum knows every committed clock. So once one above the
    * highest known is committed, new writes start above all that have their clock already.
    */
-  private passUnfinishedWrites(done: () => void): Cancel {
+  passUnfinishedWrites(done: () => void): Cancel {
     const write = new Write(clockKey, tombstone, done);
-    let known = 0;
-    const question: Question = {
-      request: (id) => ({ kind: "ask-clock", id, guards: [] }),
-      reply: (round, _from, reply) => {
-        if (reply.kind !== "clock") return;
-        known = Math.max(known, reply.known);
-        if (round.answered.length < this.shape.gatewayQuorum) return;
-        this.gateways.close(round);
-        this.writer.startAt(write, known + 1);
-      },
-    };
-    const round = this.gateways.start(question, this.shape.gatewayQuorum);
+    const cancel = this.readClock([], ({ known }) => this.writer.startAt(write, known + 1));
     return () => {
-      this.gateways.close(round);
+      cancel();
       this.writer.cancel(write);
     };
   }

@@ -1,14 +1,9 @@
 import type { Shape } from "../../shared/layout.js";
 import { type Network, patienceTicks } from "../../shared/protocol/network.js";
-import type { Question, Round, Rounds } from "../../shared/protocol/rounds.js";
+import type { Rounds } from "../../shared/protocol/rounds.js";
 import { noTag, type Tag, type TagMint } from "../../shared/tags.js";
 import { guardsMax } from "../../shared/wire/messages.js";
-
-/** Names one connection of a device. Its writes stop once that device has connected again, anywhere. */
-export interface Guard {
-  readonly client: string;
-  readonly stamp: Tag;
-}
+import { type Guard, readClock } from "./clock.js";
 
 /** `done` gets the write's tag, or null if its guard was superseded and nothing was written. */
 export class Write {
@@ -41,7 +36,7 @@ export class Writer {
   private readonly waiting = new Set<Write>();
   private readonly inFlight = new Map<Tag, Write>();
   private bytesInFlight = 0;
-  private round: Round | undefined;
+  private asking = false;
   private clock = 0;
 
   constructor(
@@ -81,7 +76,7 @@ export class Writer {
   }
 
   endTurn(): void {
-    if (this.round || this.waiting.size === 0) return;
+    if (this.asking || this.waiting.size === 0) return;
     const batch: Write[] = [];
     const guards = new Set<Guard>();
     let bytes = this.bytesInFlight;
@@ -105,20 +100,12 @@ export class Writer {
 
   private askClock(batch: Write[], guards: Guard[]): void {
     const clockAtStart = this.clock;
-    const superseded = new Set<Tag>();
-    const question: Question = {
-      request: (id) => ({ kind: "ask-clock", id, guards }),
-      reply: (round, _from, reply) => {
-        if (reply.kind !== "clock") return;
-        this.observeClock(reply.committed);
-        for (const stamp of reply.superseded) superseded.add(stamp);
-        if (round.answered.length < this.shape.gatewayQuorum) return;
-        this.gateways.close(round);
-        this.round = undefined;
-        for (const write of batch) if (this.waiting.has(write)) this.proceed(write, clockAtStart, superseded);
-      },
-    };
-    this.round = this.gateways.start(question, this.shape.gatewayQuorum);
+    this.asking = true;
+    readClock(this.gateways, this.shape.gatewayQuorum, guards, ({ committed, superseded }) => {
+      this.asking = false;
+      this.observeClock(committed);
+      for (const write of batch) if (this.waiting.has(write)) this.proceed(write, clockAtStart, superseded);
+    });
   }
 
   private proceed(write: Write, clockAtStart: number, superseded: Set<Tag>): void {

@@ -29,6 +29,11 @@ export class Claims {
     this.context.network.send(from, { kind: "claimed", id, stamp: holder });
   }
 
+  release(from: string, { id, client, stamp }: Of<"release">): void {
+    if (this.holder(client) === stamp) this.stamps.delete(client);
+    this.context.network.send(from, { kind: "done", id });
+  }
+
   askClock(from: string, { id, guards }: Of<"ask-clock">): void {
     const { committedClock, knownClock } = this.context.store.totals;
     const superseded = guards.filter(({ client, stamp }) => this.holder(client) > stamp).map(({ stamp }) => stamp);

@@ -33,7 +33,7 @@ export class Commits {
   /** `onCommit` runs while the value, if it was held, is still there. */
   constructor(
     private readonly context: Context,
-    private readonly onCommit: (key: string, tag: Tag) => void,
+    private readonly onCommit: (key: string, tag: Tag, previous: Tag) => void,
   ) {
     const { store, self, shape } = context;
     store.fold();
@@ -155,10 +155,11 @@ export class Commits {
         network.send(writer, { kind: "put-done", tag: held.tag });
       this.ballots.delete(held.tag);
     }
+    const previous = row.tag;
     store.advance(key, tag, size, row.owed || clockOf(tag));
     for (const { from, id } of this.tagWaiters.take(key, (waiter) => waiter.tag <= tag))
       network.send(from, { kind: "done", id });
-    this.onCommit(key, tag);
+    this.onCommit(key, tag, previous);
   }
 
   private finishAbandoned(tag: Tag, ballot: Ballot): void {

@@ -17,7 +17,7 @@ import { Watches } from "./watches.js";
 
 /** These run before the turn's disk commit, so a listener must hold back whatever it sends until after it. */
 export interface GatewayListener {
-  committed(key: string, tag: Tag): void;
+  committed(key: string, tag: Tag, previous: Tag): void;
   claimed(client: string, stamp: Tag): void;
 }
 
@@ -39,11 +39,11 @@ export class Gateway implements Machine {
     listener?: GatewayListener,
   ) {
     this.workers = new Rounds(context.shape.workers, context.network, context.random);
-    this.commits = new Commits(context, (key, tag) => {
+    this.commits = new Commits(context, (key, tag, previous) => {
       if (key === clockKey) return;
       this.reads.committed(key, tag);
       this.watches.committed(key, tag);
-      listener?.committed(key, tag);
+      listener?.committed(key, tag, previous);
     });
     this.claims = new Claims(context, (client, stamp) => listener?.claimed(client, stamp));
     this.reads = new Reads(context, this.workers, this.commits);
@@ -114,6 +114,7 @@ export class Gateway implements Machine {
     else if (message.kind === "fetch") this.commits.fetch(from, message);
     else if (message.kind === "offloading") this.takeover.heardFrom(from);
     else if (message.kind === "claim") this.claims.claim(from, message);
+    else if (message.kind === "release") this.claims.release(from, message);
     else if (message.kind === "ask-changes") this.context.network.send(from, changesOf(this.context.store, message));
     else if (message.kind === "changes") this.catchUp.changes(from, message);
   }

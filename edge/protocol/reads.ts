@@ -10,6 +10,8 @@ import type { Commits } from "./commits.js";
 import type { Context } from "./context.js";
 import { type Lease, Leases } from "./leases.js";
 
+/** The first round is repeated too eagerly to carry more. A larger value costs a second round. */
+const valueBytesWithTagMax = 128 * 1024;
 const waitingReadersMax = 16_384;
 /** Bytes of values that may be on their way from the workers. A reader past it is served when it asks again. */
 const regeneratingBytesMax = 64 * 1024 * 1024;
@@ -37,7 +39,7 @@ export class Reads {
 
   askTag(from: string, { id, key, withValue }: Of<"ask-tag">): void {
     const row = this.context.store.get(key);
-    const value = withValue ? this.context.valueOf(row, row.tag) : null;
+    const value = withValue && row.size <= valueBytesWithTagMax ? this.context.valueOf(row, row.tag) : null;
     const held = value !== null || versionOf(row, row.tag) !== undefined;
     this.context.network.send(from, { kind: "tag", id, tag: row.tag, size: row.size, held, value });
   }

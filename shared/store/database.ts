@@ -20,6 +20,7 @@ export class Database {
   private readonly begin: Sqlite.Statement;
   private readonly end: Sqlite.Statement;
   private bytesSinceTidy = 0;
+  private lastCommitAt = 0;
 
   constructor(folder: string, { create }: { create: boolean }) {
     if (create) mkdirSync(folder, { recursive: true });
@@ -41,15 +42,15 @@ export class Database {
     return statement.run(...parameters);
   }
 
-  /** Returns whether there was anything to commit. */
-  commit(): boolean {
-    if (!this.sqlite.inTransaction) return false;
+  commit(): void {
+    if (!this.sqlite.inTransaction) return;
     this.end.run();
-    return true;
+    this.lastCommitAt = performance.now();
   }
 
-  /** Returns freed pages and the log's space to the file system, a step at a time. For a node with nothing to do. */
-  tidy(): void {
+  /** Returns freed pages and the log's space to the file system, a step at a time. */
+  tidyIfQuietFor(quietMs: number): void {
+    if (performance.now() - this.lastCommitAt < quietMs) return;
     if (this.bytesSinceTidy < tidyAfterBytes || this.sqlite.inTransaction) return;
     this.sqlite.exec(`PRAGMA incremental_vacuum(${vacuumPagesPerStep})`);
     if (this.sqlite.pragma("freelist_count", { simple: true }) !== 0) return;

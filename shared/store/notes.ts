@@ -2,6 +2,8 @@ import type { Field } from "../wire/fields.js";
 import { decodeChecked, encodeChecked } from "./checksums.js";
 import type { Disk } from "./disk.js";
 
+const notesPerPage = 64;
+
 /** A small named table of one type of record, written in the same transaction as the rows. */
 export class Notes<T> {
   private readonly prefix: string;
@@ -25,6 +27,16 @@ export class Notes<T> {
 
   delete(name: string): void {
     this.disk.deleteNote(this.prefix + name);
+  }
+
+  *all(): Generator<[name: string, value: T]> {
+    for (
+      let page = this.after("", notesPerPage);
+      page.length > 0;
+      page = this.after(page.at(-1)?.[0] ?? "", notesPerPage)
+    ) {
+      yield* page;
+    }
   }
 
   after(name: string, limit: number): [name: string, value: T][] {

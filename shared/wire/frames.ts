@@ -20,6 +20,10 @@ export class FrameBuilder {
   private readonly out = new ByteWriter();
   private closed: Buffer[] = [];
 
+  get bytes(): number {
+    return this.closed.reduce((sum, frame) => sum + frame.length, this.out.length);
+  }
+
   add(to: Scope, next: Message): void {
     if (this.out.length === 0) {
       this.out.uint(wireFormat);
@@ -35,6 +39,12 @@ export class FrameBuilder {
     if (this.out.length > 0) frames.push(this.out.take());
     return frames;
   }
+}
+
+export function frameOf(to: Scope, only: Message): Buffer {
+  const builder = new FrameBuilder();
+  builder.add(to, only);
+  return builder.take()[0] as Buffer;
 }
 
 /** Throws Malformed or a LedgeError, and then none of the frame counts. Byte fields are views of the input. */

@@ -2,9 +2,9 @@ import { positionsMax } from "../code/mbr.js";
 import { filterProblem, keyProblem } from "../keys.js";
 import { layoutProblem } from "../layout.js";
 import { keyBytesMax } from "../limits.js";
-import { sealedBytesMax } from "../sealed.js";
+import { type Qos, sealedBytesMax } from "../sealed.js";
 import { isTag, noTag, tagLength } from "../tags.js";
-import { bytes, checked, flag, list, optional, struct, type TypeOf, text, uint, union } from "./fields.js";
+import { bytes, checked, type Field, flag, list, optional, struct, type TypeOf, text, uint, union } from "./fields.js";
 
 /** Writing this key moves the clock on and does nothing else. Listings and watches leave it out. */
 export const clockKey = "$ledge/clock";
@@ -29,6 +29,7 @@ const position = checked(uint, (value) => (value >= positionsMax ? "a position i
 const value = bytes(sealedBytesMax);
 /** Padding makes a fragment slightly larger than its value when k is 1. */
 const coded = bytes(sealedBytesMax + positionsMax);
+export const qos = checked(uint, (value) => (value > 2 ? "a QoS is invalid" : undefined)) as Field<Qos>;
 const client = text(clientIdBytesMax);
 const members = list(struct({ id: name, url: text(1024) }), positionsMax);
 const layout = checked(
@@ -63,6 +64,7 @@ export const message = union({
   "put-done": [13, { tag }],
   claim: [14, { id, client, stamp: tag, replaces: tagOrNone }],
   claimed: [15, { id, stamp: tagOrNone }],
+  release: [16, { id, client, stamp: tag }],
 
   // Reading.
   "ask-tag": [20, { id, key, withValue: flag }],
@@ -92,6 +94,10 @@ export const message = union({
   offloading: [44, {}],
   "ask-changes": [45, { id, after: uint }],
   changes: [46, { id, entries: list(struct({ seq: uint, key, tag: tagOrNone, size, owed: flag }), pageEntriesMax) }],
+
+  // Publications, from their gateway to the others. `oldest` is the first that the sender can still repeat.
+  relay: [47, { stream: uint, seq: uint, oldest: uint, ageTicks: uint, topic: key, tag: tagOrNone, bytes: value, qos }],
+  relayed: [48, { stream: uint, next: uint }],
 
   // To workers. An offer holds one stripe for each target, or the whole fragment when there are no targets.
   "store-fragment": [50, { id, key, tag, size, fragment: coded }],

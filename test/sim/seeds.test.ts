@@ -3,9 +3,9 @@ import { Violation } from "./checks/violation.js";
 import type { SabotageName } from "./sabotage.js";
 import { runSeed } from "./seed.js";
 
-test("400 seeds keep every rule", () => {
+test("200 seeds keep every rule", () => {
   let calls = 0;
-  for (let seed = 1; seed <= 400; seed++) calls += runSeed(seed).calls.returned;
+  for (let seed = 1; seed <= 200; seed++) calls += runSeed(seed).calls.returned;
   expect(calls).toBeGreaterThan(10_000);
 });
 

@@ -1,4 +1,4 @@
-import type { Guard } from "../../../devices/protocol/writer.js";
+import type { Guard } from "../../../devices/protocol/clock.js";
 import type { GatewayWithClient } from "../../../edge/protocol/gateway-with-client.js";
 import type { Tag } from "../../../shared/tags.js";
 import type { Simulation } from "../simulation.js";

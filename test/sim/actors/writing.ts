@@ -1,5 +1,6 @@
 import type { Client } from "../../../devices/protocol/client.js";
-import { type Guard, Write } from "../../../devices/protocol/writer.js";
+import type { Guard } from "../../../devices/protocol/clock.js";
+import { Write } from "../../../devices/protocol/writer.js";
 import { seal, tombstone } from "../../../shared/sealed.js";
 import type { Tag } from "../../../shared/tags.js";
 import type { History } from "../checks/history.js";

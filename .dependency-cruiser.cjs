@@ -1,0 +1,36 @@
+const mayImport = { shared: [], devices: ["shared"], edge: ["shared", "devices"], cloud: ["shared"] };
+const folders = [...Object.keys(mayImport), "deploy", "test"];
+
+const layering = Object.entries(mayImport).map(([folder, allowed]) => ({
+  name: `${folder}-imports`,
+  severity: "error",
+  from: { path: `^${folder}/` },
+  to: { path: `^(${folders.filter((other) => other !== folder && !allowed.includes(other)).join("|")})/` },
+}));
+
+module.exports = {
+  forbidden: [
+    ...layering,
+    { name: "deploy-imports", severity: "error", from: { path: "^deploy/" }, to: { path: "^test/" } },
+    {
+      name: "protocol-does-no-io",
+      severity: "error",
+      from: { path: "/(protocol|spread)/" },
+      to: {
+        path: "^(fs|net|http|timers|crypto|shared/(net|node)/|node_modules/(better-sqlite3|aedes|mqtt|pino)/)",
+        reachable: true,
+      },
+    },
+    {
+      name: "client-stays-light",
+      severity: "error",
+      from: { path: "^devices/index" },
+      to: { path: "^node_modules/(better-sqlite3|aedes)/", reachable: true },
+    },
+  ],
+  options: {
+    doNotFollow: { path: "node_modules" },
+    tsPreCompilationDeps: true,
+    tsConfig: { fileName: "tsconfig.json" },
+  },
+};

@@ -1,0 +1,111 @@
+import { existsSync } from "node:fs";
+import type { Command } from "commander";
+import { LedgeError } from "../../shared/errors.js";
+import type { ClusterFlags } from "../config/create.js";
+import type { Config } from "../config/schema.js";
+import { type ClientFlags, wholeNumber, withClientOptions, withDir } from "./options.js";
+import { counted, print } from "./output.js";
+
+type InitFlags = ClusterFlags & { dir: string };
+
+function withShapeOptions(command: Command): Command {
+  return withDir(command)
+    .option("--gateways <count>", "edge gateways", wholeNumber, 3)
+    .option("--workers <count>", "cloud workers", wholeNumber, 5)
+    .option(
+      "--base-port <port>",
+      "the first gateway's MQTT port; workers start at +100, and HTTP at +200 and +300",
+      wholeNumber,
+      1883,
+    )
+    .option("--cache-bytes <bytes>", "persisted values that each gateway keeps (default: 1 GiB)", wholeNumber)
+    .option(
+      "--always-store <filter>",
+      "store matching publishes even without retain; may be repeated",
+      (filter, earlier: string[] = []) => [...earlier, filter],
+    )
+    .option("--gateway-failures <count>", "gateways that may fail (default: 1 from 3 gateways up)", wholeNumber)
+    .option("--worker-failures <count>", "workers that may fail (default: 1 from 4 workers up)", wholeNumber)
+    .option("--d <count>", "workers that help to regenerate a fragment (default: workers − 2 × failures)", wholeNumber)
+    .option("--k <count>", "fragments that decode a value (default: d)", wholeNumber);
+}
+
+export function survival(gatewayFailures: number, workerFailures: number): string {
+  if (gatewayFailures + workerFailures === 0) return "no failure";
+  const of = (count: number, layer: string): string =>
+    count === 0 ? `no ${layer} failure` : counted(count, `${layer} failure`);
+  return `${of(gatewayFailures, "gateway")} and ${of(workerFailures, "worker")}`;
+}
+
+async function init(flags: InitFlags): Promise<Config> {
+  const { createCluster } = await import("../config/create.js");
+  const config = createCluster(flags.dir, flags);
+  const size = `${counted(config.gateways.length, "gateway")} and ${counted(config.workers.length, "worker")}`;
+  await print(
+    `Created ${size} in ${flags.dir}. This cluster survives ${survival(config.gateway_failures, config.worker_failures)}.\n`,
+  );
+  return config;
+}
+
+/** Flags shape only a new cluster. One that an existing cluster contradicts must not be ignored in silence. */
+async function existing(flags: InitFlags, command: Command): Promise<Config> {
+  const [{ loadConfig }, { layoutOf }] = await Promise.all([
+    import("../config/load.js"),
+    import("../config/schema.js"),
+  ]);
+  const config = loadConfig(flags.dir);
+  const actual: Record<string, unknown> = {
+    ...layoutOf(config),
+    gateways: config.gateways.length,
+    workers: config.workers.length,
+    basePort: config.gateways[0]?.mqtt_port,
+    cacheBytes: config.cache_bytes,
+    alwaysStore: config.always_store,
+  };
+  for (const option of command.options) {
+    const name = option.attributeName();
+    if (
+      name in actual &&
+      command.getOptionValueSource(name) === "cli" &&
+      String(command.getOptionValue(name)) !== String(actual[name])
+    ) {
+      const cause = `${flags.dir} already holds a cluster, made with ${option.long} ${actual[name]}.`;
+      throw new LedgeError("INVALID_ARGUMENT", cause, "Leave the flag out, or choose another --dir.");
+    }
+  }
+  return config;
+}
+
+async function up(flags: InitFlags & { sensors?: boolean }, command: Command): Promise<void> {
+  const [{ configPath }, { runLocalCluster }] = await Promise.all([
+    import("../config/load.js"),
+    import("../local-cluster.js"),
+  ]);
+  const config = existsSync(configPath(flags.dir)) ? await existing(flags, command) : await init(flags);
+  await runLocalCluster(flags.dir, config, { sensors: flags.sensors === true });
+}
+
+export function addClusterCommands(program: Command): void {
+  withShapeOptions(program.command("up").description("run every node of a local cluster, creating it if needed"))
+    .option("--sensors", "also run a few simulated sensors")
+    .action(up);
+  withShapeOptions(program.command("init").description("create a loopback cluster, open to local clients")).action(
+    async (flags: InitFlags) => {
+      await init(flags);
+      await print("Start it with `ledge up`, or one node at a time with `ledge node ID`.\n");
+    },
+  );
+  withDir(program.command("node <id>").description("run one node in the foreground"))
+    .addHelpText(
+      "after",
+      "\nIt logs JSON lines to standard output. LEDGE_LOG_LEVEL sets the level (default: info).\n\nExample:\n  ledge node g1",
+    )
+    .action(async (id: string, flags: { dir: string }) => (await import("../run-node.js")).runNode(flags.dir, id));
+  withClientOptions(
+    program.command("status").description("show each node, the failures still survivable and the backlog"),
+    3,
+  )
+    .option("--json", "print one JSON object")
+    .addHelpText("after", "\nIt exits with 0 only if every node is up and serving.")
+    .action(async (flags: ClientFlags & { json?: boolean }) => (await import("./status.js")).showStatus(flags));
+}

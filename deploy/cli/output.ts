@@ -1,0 +1,29 @@
+import { isUtf8 } from "node:buffer";
+import { once } from "node:events";
+
+export const exitCode = { failed: 1, usage: 2, noSuchKey: 3 } as const;
+
+/** Waits when the reader is slow, so that a long listing does not pile up in memory. */
+export async function print(output: string | Uint8Array): Promise<void> {
+  if (!process.stdout.write(output)) await once(process.stdout, "drain");
+}
+
+function escaped(character: string): string {
+  return character === "\n" ? "\\n" : `\\x${character.charCodeAt(0).toString(16).padStart(2, "0")}`;
+}
+
+/** Shows control characters as escapes, so that a key or value can neither drive a terminal nor forge a line. */
+export function oneLine(text: string): string {
+  return text.replace(/\p{Cc}/gu, escaped);
+}
+
+/** A value as a person should see it. */
+export function readable(value: Uint8Array, { multiline }: { multiline: boolean }): string {
+  if (!isUtf8(value)) return `<${value.length} bytes of binary data>`;
+  const text = Buffer.from(value).toString();
+  return multiline ? text.replace(/[^\P{Cc}\n\t]/gu, escaped) : oneLine(text);
+}
+
+export function counted(count: number, noun: string): string {
+  return `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+}

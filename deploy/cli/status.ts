@@ -1,0 +1,52 @@
+import { discover } from "../../shared/client/discovery.js";
+import type { Layout } from "../../shared/layout.js";
+import { loadConfig } from "../config/load.js";
+import { layoutOf } from "../config/schema.js";
+import { type NodeReport, type Survey, survey } from "../survey.js";
+import { survival } from "./cluster.js";
+import { type ClientFlags, callOptionsOf } from "./options.js";
+import { counted, exitCode, oneLine, print } from "./output.js";
+
+export async function findLayout(flags: ClientFlags): Promise<Layout> {
+  if (!flags.url) return layoutOf(loadConfig(flags.dir));
+  const cluster = await discover(flags.url, () => [], callOptionsOf(flags));
+  cluster.close();
+  return cluster.layout;
+}
+
+function cells(node: NodeReport): string[] {
+  const state = node.serving ? "serving" : `${node.up ? "not serving" : "down"}: ${oneLine(node.problem ?? "")}`;
+  const figures = node.up
+    ? [node.keys, node.heldBytes, node.backlog].map((figure) => figure.toLocaleString("en"))
+    : ["-", "-", "-"];
+  return [node.id, node.role, node.url, ...figures, state];
+}
+
+function table(nodes: NodeReport[]): string {
+  const rows = [["NODE", "ROLE", "ADDRESS", "KEYS", "BYTES HELD", "BACKLOG", "STATE"], ...nodes.map(cells)];
+  const width = (column: number): number => Math.max(...rows.map((row) => row[column]?.length ?? 0));
+  return rows
+    .map((row) =>
+      row
+        .map((cell, column) => cell.padEnd(width(column)))
+        .join("  ")
+        .trimEnd(),
+    )
+    .join("\n");
+}
+
+function summary({ survivable: { gateways, workers }, backlog, nodes }: Survey): string[] {
+  if (nodes.every((node) => !node.up)) return ["No node is running. Start them with `ledge up`."];
+  return [
+    gateways < 0 ? "Too few gateways are serving: reads and writes wait until more return." : "",
+    workers < 0 ? "Too few workers are serving: writes stay on the gateways until more return." : "",
+    gateways >= 0 && workers >= 0 ? `From here the cluster survives ${survival(gateways, workers)}.` : "",
+    `Backlog: ${counted(backlog, "key")} to persist.`,
+  ].filter(Boolean);
+}
+
+export async function showStatus(flags: ClientFlags & { json?: boolean }): Promise<void> {
+  const result = await survey(await findLayout(flags), callOptionsOf(flags).timeout);
+  await print(flags.json ? `${JSON.stringify(result)}\n` : `${table(result.nodes)}\n\n${summary(result).join("\n")}\n`);
+  if (!result.healthy) process.exitCode = exitCode.failed;
+}

@@ -1,0 +1,105 @@
+import { randomBytes } from "node:crypto";
+import { existsSync, mkdirSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { stringify } from "smol-toml";
+import { LedgeError } from "../../shared/errors.js";
+import { createDataFolder, hasDatabase } from "../../shared/node/data-folder.js";
+import { configPath, validate } from "./load.js";
+import { type Config, configFormat, layoutOf, type NodeConfig, nodesOf } from "./schema.js";
+
+export interface ClusterFlags {
+  readonly gateways: number;
+  readonly workers: number;
+  readonly basePort: number;
+  readonly cacheBytes?: number;
+  readonly gatewayFailures?: number;
+  readonly workerFailures?: number;
+  readonly k?: number;
+  readonly d?: number;
+  readonly alwaysStore?: string[];
+}
+
+/** Each kind of port has a block of this many above the base. */
+const portsPerBlock = 100;
+
+function wrongFlag(flag: string, rule: string): LedgeError {
+  return new LedgeError("INVALID_ARGUMENT", `--${flag}: ${rule}.`, "See `ledge init --help`.");
+}
+
+function plan(flags: ClusterFlags): Config {
+  for (const layer of ["gateways", "workers"] as const) {
+    if (flags[layer] > portsPerBlock)
+      throw wrongFlag(layer, `a loopback cluster has ports for at most ${portsPerBlock}`);
+  }
+  const highestBase = 65_536 - 3 * portsPerBlock - flags.workers;
+  if (flags.basePort < 1 || flags.basePort > highestBase)
+    throw wrongFlag("base-port", `it must be from 1 to ${highestBase}`);
+  const nodes = (letter: string, count: number, base: number): NodeConfig[] =>
+    Array.from({ length: count }, (_, at) => ({
+      id: `${letter}${at + 1}`,
+      host: "127.0.0.1",
+      mqtt_port: base + at,
+      http_port: base + 2 * portsPerBlock + at,
+    }));
+  const result = validate({
+    format: configFormat,
+    cluster: randomBytes(8).toString("hex"),
+    gateway_failures: flags.gatewayFailures ?? (flags.gateways >= 3 ? 1 : 0),
+    worker_failures: flags.workerFailures ?? (flags.workers >= 4 ? 1 : 0),
+    k: flags.k,
+    d: flags.d,
+    cache_bytes: flags.cacheBytes,
+    always_store: flags.alwaysStore,
+    gateways: nodes("g", flags.gateways, flags.basePort),
+    workers: nodes("w", flags.workers, flags.basePort + portsPerBlock),
+  });
+  if ("rule" in result) throw wrongFlag(result.field.replaceAll("_", "-").replace(/\[\d+\]$/, ""), result.rule);
+  return result;
+}
+
+function render(config: Config): string {
+  const { k, d } = layoutOf(config);
+  const { format, cluster, gateway_failures, worker_failures, cache_bytes, always_store, gateways, workers } = config;
+  const sections: [comment: string, fields: Record<string, unknown>][] = [
+    ["Every node of this cluster needs the same copy of this file.", { format, cluster }],
+    [
+      "Stored data depends on these, and on the ids and order of the nodes. Do not edit them.",
+      { gateway_failures, worker_failures, k, d },
+    ],
+    ["Bytes of persisted values that each gateway keeps, to answer without the uplink.", { cache_bytes }],
+    ["Publishes that match these filters are stored even without the retain flag.", { always_store }],
+    ["Hosts and ports may change. Restart the nodes afterwards.", { gateways, workers }],
+  ];
+  return sections.map(([comment, fields]) => `# ${comment}\n${stringify(fields).trim()}\n`).join("\n");
+}
+
+/** Makes a loopback cluster's ledge.toml and databases. It never touches existing data. */
+export function createCluster(dir: string, flags: ClusterFlags): Config {
+  const config = plan(flags);
+  const path = configPath(dir);
+  if (existsSync(path))
+    throw new LedgeError(
+      "BAD_CONFIG",
+      `${dir} already holds a cluster.`,
+      "Start it with `ledge up`, or choose another --dir.",
+    );
+  const folders = nodesOf(config).map(({ id }) => ({ id, folder: join(dir, id) }));
+  const taken = folders.find(({ folder }) => hasDatabase(folder));
+  if (taken)
+    throw new LedgeError(
+      "BAD_CONFIG",
+      `${taken.folder} holds data, but ${path} is missing.`,
+      "Restore that file, or choose another --dir.",
+    );
+  mkdirSync(dir, { recursive: true });
+  const fresh = folders.filter(({ folder }) => !existsSync(folder));
+  try {
+    for (const { id, folder } of folders) createDataFolder(folder, id, layoutOf(config));
+    writeFileSync(`${path}.new`, render(config), { flush: true });
+    renameSync(`${path}.new`, path);
+  } catch (error) {
+    for (const { folder } of fresh) rmSync(folder, { recursive: true, force: true });
+    throw error;
+  }
+  return config;
+}

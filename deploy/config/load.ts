@@ -1,0 +1,88 @@
+import { existsSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { parse, TomlError } from "smol-toml";
+import { LedgeError, messageOf } from "../../shared/errors.js";
+import { layoutProblem } from "../../shared/layout.js";
+import { type Config, configFormat, configSchema, layoutOf, nodesOf } from "./schema.js";
+
+export interface Problem {
+  readonly field: string;
+  readonly rule: string;
+}
+
+export function configPath(dir: string): string {
+  return join(dir, "ledge.toml");
+}
+
+function clash(config: Config): Problem | undefined {
+  const owners = new Map<string, string>();
+  for (const node of nodesOf(config)) {
+    // Ids name folders, and some file systems ignore case.
+    const uses = {
+      id: node.id.toLowerCase(),
+      mqtt_port: `${node.host}:${node.mqtt_port}`,
+      http_port: `${node.host}:${node.http_port}`,
+    };
+    for (const [field, used] of Object.entries(uses)) {
+      if (owners.has(used))
+        return { field: `${field} of ${node.id}`, rule: `it must be unique, and ${owners.get(used)} uses ${used} too` };
+      owners.set(used, node.id);
+    }
+  }
+  return undefined;
+}
+
+/** The valid configuration, or the first rule that it breaks. */
+export function validate(input: unknown): Config | Problem {
+  const parsed = configSchema.safeParse(input);
+  if (parsed.success) return clash(parsed.data) ?? layoutProblem(layoutOf(parsed.data)) ?? parsed.data;
+  // A misspelt field also shows up as a missing one, and the misspelling is the better clue.
+  const { issues } = parsed.error;
+  const issue = issues.find(({ code }) => code === "unrecognized_keys") ?? (issues[0] as (typeof issues)[number]);
+  const unknown = issue.code === "unrecognized_keys" ? issue.keys.slice(0, 1) : [];
+  const path = [...issue.path, ...unknown].map((part) => (typeof part === "number" ? `[${part}]` : `.${String(part)}`));
+  return { field: path.join("").slice(1), rule: unknown.length > 0 ? "there is no such setting" : issue.message };
+}
+
+/** Windows editors add a byte-order mark, or save as UTF-16. */
+function decode(bytes: Buffer): string {
+  const mark = bytes.length >= 2 ? bytes.readUInt16BE(0) : 0;
+  return new TextDecoder(mark === 0xfffe ? "utf-16le" : mark === 0xfeff ? "utf-16be" : "utf-8").decode(bytes);
+}
+
+export function loadConfig(dir: string): Config {
+  const path = configPath(dir);
+  if (!existsSync(path)) {
+    throw new LedgeError(
+      "BAD_CONFIG",
+      `There is no cluster in ${dir}.`,
+      "Run `ledge up` to make one, or point to one with --dir or --url.",
+    );
+  }
+  let document: Record<string, unknown>;
+  try {
+    document = parse(decode(readFileSync(path)));
+  } catch (error) {
+    const place = error instanceof TomlError ? `${path}, line ${error.line}` : path;
+    throw new LedgeError(
+      "BAD_CONFIG",
+      `${place}: ${messageOf(error).split("\n")[0]}.`,
+      "Correct the file and try again.",
+    );
+  }
+  if (typeof document.format === "number" && document.format > configFormat) {
+    throw new LedgeError(
+      "NEWER_FORMAT",
+      `${path} has format ${document.format}, and this Ledge reads up to ${configFormat}.`,
+      "Upgrade Ledge.",
+    );
+  }
+  const result = validate(document);
+  if ("rule" in result)
+    throw new LedgeError(
+      "BAD_CONFIG",
+      `${path}: ${result.field}: ${result.rule}.`,
+      "Correct that field and try again.",
+    );
+  return result;
+}

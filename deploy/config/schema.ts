@@ -1,0 +1,67 @@
+import { z } from "zod";
+import { filterProblem } from "../../shared/keys.js";
+import type { Layout } from "../../shared/layout.js";
+
+export const configFormat = 1;
+export const defaultCacheBytes = 1024 ** 3;
+
+const whole = (rule: string): z.ZodInt => z.int(rule).min(0, rule);
+const count = whole("it must be a whole number, 0 or more");
+const portRule = "it must be a port, from 1 to 65535";
+const port = z.int(portRule).min(1, portRule).max(65_535, portRule);
+const idRule = "it must be up to 32 letters, digits, - or _, starting with a letter";
+const hostRule = "it must be a host name or an IP address";
+const host = z.string(hostRule).regex(/^[\w.:-]{1,253}$/, hostRule);
+const filter = z.string("it must be a topic filter in quotes").superRefine((value, context) => {
+  const problem = filterProblem(value);
+  if (problem) context.addIssue({ code: "custom", message: `it must be a topic filter, but ${problem}` });
+});
+
+const node = z.strictObject({
+  id: z.string(idRule).regex(/^[A-Za-z][\w-]{0,31}$/, idRule),
+  host,
+  listen: host.optional(),
+  mqtt_port: port,
+  http_port: port,
+});
+
+export const configSchema = z.strictObject({
+  format: z.literal(configFormat, `it must be ${configFormat}`),
+  cluster: z.string("it must be the name that `ledge init` gave").min(1).max(64),
+  gateway_failures: count,
+  worker_failures: count,
+  k: count.optional(),
+  d: count.optional(),
+  cache_bytes: whole("it must be a whole number of bytes, 0 or more").default(defaultCacheBytes),
+  always_store: z.array(filter, "it must be a list of topic filters").default([]),
+  gateways: z.array(node, "there must be at least one [[gateways]] table"),
+  workers: z.array(node, "there must be at least one [[workers]] table"),
+});
+
+export type Config = z.infer<typeof configSchema>;
+export type NodeConfig = z.infer<typeof node>;
+
+export function urlOf(scheme: "mqtt" | "http", node: NodeConfig): string {
+  return `${scheme}://${node.host.includes(":") ? `[${node.host}]` : node.host}:${node[`${scheme}_port`]}`;
+}
+
+export function nodesOf(config: Config): NodeConfig[] {
+  return [...config.gateways, ...config.workers];
+}
+
+export function layoutOf(config: Config): Layout {
+  const members = (nodes: NodeConfig[]): Layout["gateways"] =>
+    nodes.map((one) => ({ id: one.id, url: urlOf("mqtt", one) }));
+  const d = config.d ?? config.workers.length - 2 * config.worker_failures;
+  return {
+    cluster: config.cluster,
+    domain: "main",
+    configuration: 1,
+    gateways: members(config.gateways),
+    workers: members(config.workers),
+    gatewayFailures: config.gateway_failures,
+    workerFailures: config.worker_failures,
+    k: config.k ?? d,
+    d,
+  };
+}

@@ -1,0 +1,44 @@
+#!/usr/bin/env node
+import { createRequire } from "node:module";
+import { Command, CommanderError } from "commander";
+import { type ErrorCode, LedgeError, messageOf } from "../shared/errors.js";
+import { addClusterCommands } from "./cli/cluster.js";
+import { addKeyCommands } from "./cli/keys.js";
+import { type ClientFlags, callOptionsOf, openStore, withClientOptions } from "./cli/options.js";
+import { exitCode } from "./cli/output.js";
+import { addReplayCommand } from "./cli/replay.js";
+
+const usageErrors: ErrorCode[] = ["INVALID_ARGUMENT", "INVALID_KEY", "INVALID_FILTER"];
+const { version } = createRequire(import.meta.url)("ledge-store/package.json") as { version: string };
+
+const program = new Command("ledge")
+  .description("The state store an IoT site can trust. To a device it is an ordinary MQTT broker.")
+  .version(version)
+  .exitOverride()
+  .showHelpAfterError("Add --help to see the usage.")
+  .addHelpText("after", "\nStart with `ledge up`.\nExit codes: 0 done, 1 failed, 2 wrong usage, 3 no such key.");
+addClusterCommands(program);
+addKeyCommands(program);
+addReplayCommand(withClientOptions(program.command("replay")), async (command) => {
+  const flags = command.opts<ClientFlags>();
+  const store = await openStore(flags);
+  return { put: (key, value) => store.put(key, value, callOptionsOf(flags)), close: () => store.close() };
+});
+
+// A reader such as `head` may close the pipe early, which is no failure. A node must not stop over its log.
+process.stdout.on("error", (error: NodeJS.ErrnoException) => {
+  if (error.code !== "EPIPE") process.stderr.write(`ledge: ${error.message}\n`);
+  if (program.args[0] !== "node") process.exit(error.code === "EPIPE" ? 0 : exitCode.failed);
+});
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : exitCode.usage;
+  else {
+    process.stderr.write(`ledge: ${messageOf(error)}\n`);
+    process.exitCode =
+      error instanceof LedgeError && usageErrors.includes(error.code) ? exitCode.usage : exitCode.failed;
+    if (process.connected) process.disconnect();
+  }
+}

@@ -1,0 +1,166 @@
+import type { IConnectPacket } from "mqtt-packet";
+import type { Logger } from "pino";
+import { matcher } from "../../shared/keys.js";
+import { type Admission, type Door, refusal } from "../../shared/net/door.js";
+import type { Gate } from "../../shared/net/gate.js";
+import type { Host } from "../../shared/net/host.js";
+import type { Machine } from "../../shared/protocol/network.js";
+import type { Tag } from "../../shared/tags.js";
+import { clientIdBytesMax, type Message } from "../../shared/wire/messages.js";
+import type { Context } from "../protocol/context.js";
+import { GatewayWithClient } from "../protocol/gateway-with-client.js";
+import { OwnClaims } from "../protocol/own-claims.js";
+import { Spread } from "../spread/spread.js";
+import { Connection, publishProblem } from "./connection.js";
+import { Device } from "./device.js";
+import type { Parts } from "./parts.js";
+import type { Publish } from "./publishes.js";
+import { Sessions } from "./sessions.js";
+import { Wills } from "./wills.js";
+
+function willOf({ will }: IConnectPacket): Publish | undefined {
+  return (
+    will && { topic: will.topic, payload: Buffer.from(will.payload), qos: will.qos ?? 0, retain: will.retain === true }
+  );
+}
+
+/** A gateway as plain MQTT clients meet it: the protocol, with devices and sessions in front. */
+export class FrontDoor implements Door, Machine, Parts {
+  readonly node: GatewayWithClient;
+  readonly sessions: Sessions;
+  readonly spread: Spread;
+  readonly wills: Wills;
+  readonly ownClaims: OwnClaims;
+  publishBytes = 0;
+  now = 0;
+  /** Clients without an id are filed under a key of their own. */
+  private readonly devices = new Map<string | symbol, Device>();
+  private readonly throttled = new Set<Connection>();
+  private readonly dueBeforeCommit = new Set<() => void>();
+  private readonly alwaysStored: ((topic: string) => boolean)[];
+
+  constructor(
+    context: Context,
+    private readonly host: Host,
+    alwaysStore: readonly string[],
+    readonly log: Logger,
+  ) {
+    this.alwaysStored = alwaysStore.map(matcher);
+    this.node = new GatewayWithClient(context, {
+      committed: (key, tag, previous) => this.spread.releases.committed(key, tag, previous),
+      claimed: (client, stamp) => this.claimed(client, stamp),
+    });
+    this.sessions = new Sessions(this);
+    this.spread = new Spread(this.node, this.sessions);
+    this.wills = new Wills(context.store);
+    this.ownClaims = new OwnClaims(
+      context,
+      this.node.client,
+      (client) => this.devices.has(client) || this.sessions.isKept(client),
+    );
+    for (const [name, will] of this.wills.restore()) {
+      const device = this.deviceFor(will.client);
+      device.publishWill(will, name);
+      device.claim.resume(will.stamp);
+    }
+  }
+
+  get deviceCount(): number {
+    return this.devices.size;
+  }
+
+  knock(connect: IConnectPacket, gate: Gate, answer: (admission: Admission) => void): void {
+    const { clientId: client, clean = true } = connect;
+    const will = willOf(connect);
+    const refused = this.refusalOf(client, clean, will);
+    if (refused) {
+      answer(refused);
+      return;
+    }
+    this.run(() => {
+      const device = this.deviceFor(client);
+      device.knock(() => {
+        const sessionPresent = !clean && this.sessions.isKept(client);
+        const guest = new Connection(this, device, this.sessions.enter(client, clean), gate, will, this.throttled);
+        this.afterCommit(() => answer({ guest, sessionPresent }));
+      });
+    });
+  }
+
+  storesAlways(topic: string): boolean {
+    return this.alwaysStored.some((matches) => matches(topic));
+  }
+
+  run(work: () => void): void {
+    this.host.run((machine) => machine === this && work());
+  }
+
+  beforeCommit(work: () => void): void {
+    this.dueBeforeCommit.add(work);
+  }
+
+  afterCommit(work: () => void): void {
+    this.host.afterCommit(work);
+  }
+
+  receive(from: string, message: Message): void {
+    if (message.kind === "relay" || message.kind === "relayed") this.spread.receive(from, message);
+    else this.node.receive(from, message);
+  }
+
+  tick(): void {
+    this.now++;
+    for (const part of [this.node, this.spread, this.sessions.timers, this.ownClaims]) part.tick();
+    for (const [name, device] of this.devices) {
+      if (device.tick()) continue;
+      device.claim.stop();
+      this.devices.delete(name);
+      this.ownClaims.ended();
+    }
+  }
+
+  endTurn(): void {
+    for (const work of this.dueBeforeCommit) {
+      this.dueBeforeCommit.delete(work);
+      work();
+    }
+    for (const connection of this.throttled) connection.resumeIfPossible();
+    this.node.endTurn();
+    this.spread.endTurn();
+  }
+
+  linkChanged(peer: string, up: boolean): void {
+    this.node.linkChanged(peer, up);
+    if (!this.node.context.peers.includes(peer)) return;
+    this.spread.linkChanged(peer);
+    if (up) this.ownClaims.peerReturned();
+  }
+
+  private refusalOf(client: string, clean: boolean, will: Publish | undefined): Admission | undefined {
+    if (client === "" && !clean)
+      return { code: refusal.badClientId, reason: "a session that is kept needs a client id" };
+    if (Buffer.byteLength(client) > clientIdBytesMax || /[\0\ufffd]/.test(client)) {
+      return {
+        code: refusal.badClientId,
+        reason: `a client id must be valid UTF-8, of at most ${clientIdBytesMax} bytes`,
+      };
+    }
+    const problem = will && (will.qos > 2 ? "its QoS is invalid" : publishProblem(will));
+    if (problem) return { code: refusal.notAuthorized, reason: `its will was refused: ${problem}` };
+    if (!clean && !this.sessions.hasRoomFor(client))
+      return { code: refusal.unavailable, reason: "this gateway keeps no more sessions" };
+    return undefined;
+  }
+
+  private deviceFor(client: string): Device {
+    const device = this.devices.get(client) ?? new Device(this, client);
+    this.devices.set(client === "" ? Symbol() : client, device);
+    return device;
+  }
+
+  private claimed(client: string, stamp: Tag): void {
+    const device = this.devices.get(client);
+    if (device && stamp > device.claim.stamp) device.superseded(stamp);
+    else if (!device && !this.ownClaims.isOwn(client, stamp)) this.sessions.discard(client);
+  }
+}

@@ -1,0 +1,18 @@
+/** Callbacks that run after a number of ticks. Each is short-lived, and belongs to something that is bounded. */
+export class Timers {
+  private readonly waiting = new Set<{ ticksLeft: number; readonly fire: () => void }>();
+
+  /** Returns a way to run the callback early. Either way it runs once. */
+  start(ticksLeft: number, callback: () => void): () => void {
+    const fire = (): void => {
+      if (this.waiting.delete(timer)) callback();
+    };
+    const timer = { ticksLeft, fire };
+    this.waiting.add(timer);
+    return fire;
+  }
+
+  tick(): void {
+    for (const timer of this.waiting) if (--timer.ticksLeft <= 0) timer.fire();
+  }
+}

@@ -1,0 +1,69 @@
+import type { Notes } from "../../shared/store/notes.js";
+import { struct, uint } from "../../shared/wire/fields.js";
+import type { Of } from "../../shared/wire/messages.js";
+import type { Context } from "../protocol/context.js";
+
+/** Acknowledgements go once a tick, or sooner after this much, to keep the sender's window open. */
+const acknowledgeAfterBytes = 1024 * 1024;
+
+const positionBody = struct({ stream: uint, next: uint });
+
+interface Position {
+  stream: number;
+  next: number;
+  unacknowledgedBytes: number;
+  mustSave: boolean;
+}
+
+/** Takes each peer's relayed publications once, and in order. */
+export class RelayInbox {
+  private readonly saved: Notes<{ stream: number; next: number }>;
+  private readonly positions: Map<string, Position>;
+
+  /** `deliver` returns whether it wrote to disk. Only then must the position survive a restart too. */
+  constructor(
+    private readonly context: Context,
+    private readonly deliver: (message: Of<"relay">) => boolean,
+  ) {
+    this.saved = context.store.notes("relayed", positionBody);
+    const restore = (peer: string): Position => ({
+      stream: 0,
+      next: 0,
+      ...this.saved.get(peer),
+      unacknowledgedBytes: 0,
+      mustSave: false,
+    });
+    this.positions = new Map(context.peers.map((peer) => [peer, restore(peer)]));
+  }
+
+  receive(peer: string, message: Of<"relay">): void {
+    const position = this.positions.get(peer);
+    if (!position || message.stream < position.stream) return;
+    position.next = message.stream > position.stream ? message.oldest : Math.max(position.next, message.oldest);
+    position.stream = message.stream;
+    position.unacknowledgedBytes += message.bytes.length + message.topic.length;
+    if (message.seq !== position.next) return;
+    position.next++;
+    if (this.deliver(message)) position.mustSave = true;
+  }
+
+  tick(): void {
+    this.acknowledge(1);
+  }
+
+  endTurn(): void {
+    for (const [peer, position] of this.positions) {
+      if (position.mustSave) this.saved.set(peer, position);
+      position.mustSave = false;
+    }
+    this.acknowledge(acknowledgeAfterBytes);
+  }
+
+  private acknowledge(afterBytes: number): void {
+    for (const [peer, position] of this.positions) {
+      if (position.unacknowledgedBytes < afterBytes) continue;
+      position.unacknowledgedBytes = 0;
+      this.context.network.send(peer, { kind: "relayed", stream: position.stream, next: position.next });
+    }
+  }
+}

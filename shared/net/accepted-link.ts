@@ -1,0 +1,89 @@
+import { generate } from "mqtt-packet";
+import { messageOf } from "../errors.js";
+import { frameOf, noScope, readFrame } from "../wire/frames.js";
+import type { Message, Of } from "../wire/messages.js";
+import type { Gate } from "./gate.js";
+import { beatMs, linkTopic, Pipe } from "./pipe.js";
+
+/** More lenient than the dialling end, since an app may block its event loop for a while. */
+const silentBeatsMax = 15;
+/** With this much unsent, a client's next request waits. So one that asks for much cannot fill the node's memory. */
+const congestedBytes = 4 * 1024 * 1024;
+
+export interface LinkAcceptor {
+  /** Returns the address by which the protocol knows this peer. Throws, with the reason, to refuse it. */
+  admit(hello: Of<"hello">): { address: string; isNode: boolean; welcome: Of<"welcome"> };
+  opened(address: string, pipe: Pipe): void;
+  received(address: string, message: Message): void;
+  closed(address: string, pipe: Pipe): void;
+}
+
+/** The broker's end of a link. */
+export class AcceptedLink {
+  private readonly pipe: Pipe;
+  private peer: { address: string; isNode: boolean } | undefined;
+  /** Bounded by what the gate had let through when it was throttled. */
+  private unread: Message[][] = [];
+  private unreadFrom = 0;
+
+  constructor(
+    private readonly gate: Gate,
+    private readonly acceptor: LinkAcceptor,
+  ) {
+    this.pipe = new Pipe(
+      {
+        publish: (payload) => {
+          gate.write(generate({ cmd: "publish", topic: linkTopic, payload, qos: 0, dup: false, retain: false }));
+          if (this.unread.length > 0) setImmediate(() => this.process());
+        },
+        unsentBytes: () => gate.unsentBytes,
+        // While this end is not reading, silence proves nothing. Progress in sending is then the sign of life.
+        receivedBytes: () => gate.receivedBytes + (this.unread.length > 0 ? gate.unsentBytes : 0),
+        destroy: (reason) => gate.destroy(new Error(reason)),
+      },
+      silentBeatsMax,
+    );
+    const beats = setInterval(() => this.pipe.beat(), beatMs).unref();
+    gate.on("sent", () => this.process());
+    gate.once("close", () => {
+      clearInterval(beats);
+      if (this.peer) acceptor.closed(this.peer.address, this.pipe);
+    });
+  }
+
+  receive(frame: Buffer): void {
+    if (frame.length === 0 || this.gate.destroyed) return;
+    try {
+      const { messages } = readFrame(frame);
+      if (!this.peer) this.greet(messages.shift());
+      this.unread.push(messages);
+    } catch (error) {
+      if (!this.peer) this.pipe.wire.publish(frameOf(noScope, { kind: "refused", reason: messageOf(error) }));
+      this.pipe.wire.destroy(`its frame was refused: ${messageOf(error)}`);
+    }
+    this.process();
+  }
+
+  private greet(hello: Message | undefined): void {
+    if (hello?.kind !== "hello") throw new Error("a link must begin with hello");
+    const { welcome, ...peer } = this.acceptor.admit(hello);
+    this.peer = peer;
+    this.pipe.wire.publish(frameOf(noScope, welcome));
+    this.acceptor.opened(peer.address, this.pipe);
+  }
+
+  private process(): void {
+    const { peer, gate, pipe } = this;
+    while (peer && this.unread.length > 0 && !gate.destroyed) {
+      // Two gateways that each waited for the other to read would wait for ever, so only clients are held up.
+      if (!peer.isNode && gate.unsentBytes + pipe.frames.bytes > congestedBytes) break;
+      const message = this.unread[0]?.[this.unreadFrom++];
+      if (message) this.acceptor.received(peer.address, message);
+      else {
+        this.unread.shift();
+        this.unreadFrom = 0;
+      }
+    }
+    gate.throttle(this.unread.length > 0);
+  }
+}

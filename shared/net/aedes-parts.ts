@@ -1,0 +1,56 @@
+import { Readable } from "node:stream";
+import type { Client } from "aedes";
+import type { Guest } from "./door.js";
+
+/** aedes reports a session as present only if it has a subscription, so a present session pretends to have this. */
+export const sessionMarker = "$ledge/session";
+
+type Done = () => void;
+const nothing = Promise.resolve();
+const none = Promise.resolve([]);
+const ignore = (): Promise<void> => nothing;
+const emptyStream = (): Readable => Readable.from([]);
+
+/** Routes nothing. aedes's own router has no order across topics, and lets one slow subscriber hold up the rest. */
+export const idleEmitter = {
+  on: (_topic: string, _listener: unknown, done?: Done): void => done?.(),
+  removeListener: (_topic: string, _listener: unknown, done?: Done): void => done?.(),
+  emit: (_packet: unknown, done?: Done): void => done?.(),
+  close: (done: Done): void => done(),
+};
+
+/** Stores nothing. aedes reports several packets only as calls on its persistence, and this passes those on. */
+export function relayingPersistence(
+  guestOf: (client: Client) => Guest | undefined,
+  hasSession: (client: Client) => boolean,
+): object {
+  const wait = (client: Client, work: (guest: Guest, done: Done) => void): Promise<void> =>
+    new Promise((resolve) => {
+      const guest = guestOf(client);
+      if (guest) work(guest, resolve);
+      else resolve();
+    });
+  type Numbered = { messageId: number };
+  return {
+    async setup(): Promise<void> {},
+    subscriptionsByClient: async (client: Client) => (hasSession(client) ? [{ topic: sessionMarker, qos: 0 }] : []),
+    removeSubscriptions: (client: Client, filters: string[]) =>
+      Promise.all(filters.map((filter) => wait(client, (guest, done) => guest.unsubscribe(filter, done)))),
+    outgoingClearMessageId(client: Client, { messageId }: Numbered): Promise<void> {
+      guestOf(client)?.delivered(messageId);
+      return nothing;
+    },
+    outgoingUpdate: (client: Client, { messageId }: Numbered) =>
+      wait(client, (guest, done) => guest.received(messageId, done)),
+    incomingGetPacket: (client: Client, { messageId }: Numbered) =>
+      wait(client, (guest, done) => guest.released(messageId, done)),
+    subscriptionsByTopic: () => none,
+    addSubscriptions: ignore,
+    cleanSubscriptions: ignore,
+    putWill: ignore,
+    delWill: ignore,
+    streamWill: emptyStream,
+    outgoingStream: emptyStream,
+    createRetainedStreamCombi: emptyStream,
+  };
+}

@@ -1,0 +1,148 @@
+import type { Duplex } from "node:stream";
+import { Aedes, type AuthenticateError, type Client, type PublishPacket } from "aedes";
+import type { IConnectPacket } from "mqtt-packet";
+import type { Logger } from "pino";
+import { AcceptedLink, type LinkAcceptor } from "./accepted-link.js";
+import { idleEmitter, relayingPersistence, sessionMarker } from "./aedes-parts.js";
+import type { Door, Guest } from "./door.js";
+import { Gate } from "./gate.js";
+import { linkIdPrefix, linkTopic } from "./pipe.js";
+
+const connectTimeoutMs = 10_000;
+
+interface Visit {
+  readonly gate: Gate;
+  connect?: IConnectPacket;
+  link?: AcceptedLink;
+  guest?: Guest;
+}
+
+/**
+ * A node's aedes broker. aedes parses packets, checks their sequence and keeps connections alive. What the packets
+ * mean is decided by the links and the door.
+ */
+export class Broker {
+  private readonly visits = new Map<Duplex, Visit>();
+  /** aedes asks about a session by client id alone. An entry lasts from admission until that question. */
+  private readonly resuming = new Set<string>();
+  private readonly aedes: Aedes;
+
+  constructor(
+    private readonly links: LinkAcceptor,
+    private readonly door: Door,
+    private readonly log: Logger,
+  ) {
+    this.aedes = new Aedes({
+      mq: idleEmitter,
+      persistence: relayingPersistence(
+        (client) => this.visitOf(client)?.guest,
+        (client) => this.resuming.delete(client.id),
+      ),
+      connectTimeout: connectTimeoutMs,
+      // MQTT 3.1 allows 23 characters, but its clients count on brokers that allow more.
+      maxClientsIdLength: 65_535,
+      preConnect: (client, packet, done) => {
+        this.noteConnect(client, packet);
+        done(null, true);
+      },
+      authenticate: (client, _user, _password, done) => this.admit(client, done),
+      authorizePublish: (client, packet, done) => done(client ? this.published(client, packet) : null),
+      authorizeSubscribe: (client, subscription, done) => {
+        const guest = this.visitOf(client)?.guest;
+        if (!guest || (subscription.topic === sessionMarker && !client.connected)) done(null, null);
+        else
+          guest.subscribe(subscription.topic, subscription.qos, (granted) => done(null, granted ? subscription : null));
+      },
+    });
+    this.aedes.on("clientReady", (client) => {
+      const visit = this.visitOf(client);
+      visit?.guest?.ready();
+      setImmediate(() => visit?.gate.open());
+    });
+    const report = (client: Client, error: Error): void =>
+      log.info({ client: client.id, reason: error.message }, "closed a connection");
+    this.aedes.on("clientError", report).on("connectionError", report);
+  }
+
+  get connections(): number {
+    return this.visits.size;
+  }
+
+  start(): Promise<void> {
+    return this.aedes.listen();
+  }
+
+  accept(socket: Duplex): void {
+    const gate = new Gate(socket);
+    const visit: Visit = { gate };
+    this.visits.set(gate, visit);
+    const client = this.aedes.handle(gate) as Client & { _disconnected: boolean };
+    gate.once("close", () => {
+      this.visits.delete(gate);
+      visit.guest?.left(client._disconnected);
+    });
+  }
+
+  dropAll(): void {
+    for (const { gate } of this.visits.values()) gate.destroy();
+  }
+
+  stop(): Promise<void> {
+    this.dropAll();
+    return new Promise((resolve) => this.aedes.close(resolve));
+  }
+
+  private visitOf(client: Client): Visit | undefined {
+    return this.visits.get(client.conn);
+  }
+
+  private noteConnect(client: Client, packet: IConnectPacket): void {
+    const visit = this.visitOf(client);
+    if (!visit) return;
+    visit.connect = { ...packet };
+    // The door publishes wills, so aedes must not see one. And aedes reports every packet only for kept sessions.
+    packet.will = undefined;
+    packet.clean = false;
+    if (packet.protocolVersion === 5) {
+      this.log.warn(
+        { client: packet.clientId },
+        "refused an MQTT 5 client: Ledge speaks MQTT 3.1.1 and 3.1, so it should fall back",
+      );
+    }
+  }
+
+  private admit(client: Client, done: (error: AuthenticateError | null, success: boolean) => void): void {
+    const visit = this.visitOf(client);
+    if (!visit?.connect) return;
+    if (client.id.startsWith(linkIdPrefix)) {
+      visit.link = new AcceptedLink(visit.gate, this.links);
+      done(null, true);
+      return;
+    }
+    this.door.knock(visit.connect, visit.gate, (admission) => {
+      if ("code" in admission) {
+        this.log.warn({ client: client.id, reason: admission.reason }, "refused a client");
+        done(Object.assign(new Error(admission.reason), { returnCode: admission.code }), false);
+      } else if (visit.gate.destroyed) admission.guest.left(true);
+      else {
+        visit.guest = admission.guest;
+        if (admission.sessionPresent) this.resuming.add(client.id);
+        done(null, true);
+        this.resuming.delete(client.id);
+      }
+    });
+  }
+
+  /** aedes acknowledges before it stores. Told that the packet had QoS 0, it stays quiet and goes on reading. */
+  private published(client: Client, packet: PublishPacket): Error | null {
+    const visit = this.visitOf(client);
+    const { topic, qos, retain, dup, messageId = 0 } = packet;
+    const payload = packet.payload as Buffer;
+    packet.qos = 0;
+    packet.retain = false;
+    if (visit?.guest) visit.guest.published({ topic, payload, qos, retain, dup, packetId: messageId });
+    else if (visit?.link && topic === linkTopic) visit.link.receive(payload);
+    else return new Error(`client ids that start with ${linkIdPrefix} are reserved`);
+    return null;
+  }
+}

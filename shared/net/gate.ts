@@ -1,0 +1,135 @@
+import { Duplex } from "node:stream";
+import { packetBytesMax } from "../limits.js";
+
+/** A CONNECT holds at most five fields of 64 KiB. Until it is accepted, a stranger gets no more room than that. */
+const connectBytesMax = 5 * 65_537 + 16;
+const lengthBytesMax = 4;
+/** How long a closing connection's last bytes, such as a refusal, get to leave. */
+const lingerMs = 1000;
+
+/**
+ * Stands between a socket and aedes, and does three things that aedes does not:
+ *
+ * - It refuses an oversize packet from its length field, before any of it is buffered.
+ * - It holds back what follows CONNECT, and the end of the stream, until the client is accepted. Otherwise a device
+ *   that connects, publishes and hangs up in one breath would lose its message.
+ * - It lets the broker stop reading from one client.
+ */
+export class Gate extends Duplex {
+  receivedBytes = 0;
+  private phase: "connect" | "deciding" | "open" = "connect";
+  /** At most the rest of one chunk and one more, since the socket is paused meanwhile. */
+  private held: Buffer[] = [];
+  private throttled = false;
+  private full = false;
+  private socketEnded = false;
+  /** The position in the current packet: bytes of its fixed header seen, then bytes of its body left. */
+  private headerBytes = 0;
+  private length = 0;
+  private bodyLeft = 0;
+
+  constructor(private readonly socket: Duplex) {
+    super();
+    socket.on("data", (chunk: Buffer) => {
+      this.receivedBytes += chunk.length;
+      this.accept(chunk);
+    });
+    const ended = (): void => {
+      this.socketEnded = true;
+      this.flow();
+    };
+    socket.on("end", ended).on("close", ended).on("error", ended);
+    socket.on("drain", () => this.emit("sent"));
+  }
+
+  get unsentBytes(): number {
+    return this.socket.writableLength + this.writableLength;
+  }
+
+  /** Lets through what follows CONNECT. */
+  open(): void {
+    this.phase = "open";
+    for (const chunk of this.held.splice(0)) this.accept(chunk);
+    this.flow();
+  }
+
+  throttle(throttled: boolean): void {
+    this.throttled = throttled;
+    this.flow();
+  }
+
+  override _read(): void {
+    this.full = false;
+    this.flow();
+  }
+
+  /** Never pushes back on aedes, which would stall. Whoever sends much watches `unsentBytes` instead. */
+  override _writev(chunks: { chunk: Buffer }[], done: () => void): void {
+    if (this.socket.writable) {
+      this.socket.cork();
+      for (const { chunk } of chunks) this.socket.write(chunk);
+      this.socket.uncork();
+    }
+    done();
+  }
+
+  override _destroy(error: Error | null, done: (error: Error | null) => void): void {
+    if (this.socket.writable && !this.socket.writableNeedDrain) {
+      const timer = setTimeout(() => this.socket.destroy(), lingerMs).unref();
+      this.socket.once("close", () => clearTimeout(timer));
+      this.socket.end(() => this.socket.destroy());
+    } else this.socket.destroy();
+    done(error);
+  }
+
+  private accept(chunk: Buffer): void {
+    if (this.destroyed) return;
+    const passed = this.phase === "deciding" ? 0 : this.measure(chunk);
+    if (this.destroyed) return;
+    if (passed < chunk.length) this.held.push(chunk.subarray(passed));
+    if (passed > 0 && !this.push(passed < chunk.length ? chunk.subarray(0, passed) : chunk)) this.full = true;
+    this.flow();
+  }
+
+  /** Follows packet boundaries, and returns how much of the chunk may pass now. */
+  private measure(chunk: Buffer): number {
+    let at = 0;
+    while (at < chunk.length && this.phase !== "deciding" && !this.destroyed) {
+      if (this.bodyLeft > 0) {
+        const step = Math.min(this.bodyLeft, chunk.length - at);
+        at += step;
+        this.bodyLeft -= step;
+      } else this.readHeader(chunk[at++] as number);
+      if (this.phase === "connect" && this.headerBytes === 0 && this.bodyLeft === 0) this.phase = "deciding";
+    }
+    return at;
+  }
+
+  private readHeader(byte: number): void {
+    if (this.headerBytes++ === 0) {
+      this.length = 0;
+      return;
+    }
+    this.length += (byte & 0x7f) * 128 ** (this.headerBytes - 2);
+    const limit = this.phase === "connect" ? connectBytesMax : packetBytesMax;
+    if (this.length > limit)
+      this.destroy(new Error(`a packet of ${this.length} bytes or more is over the limit of ${limit}`));
+    else if (byte < 0x80) {
+      this.bodyLeft = this.length;
+      this.headerBytes = 0;
+    } else if (this.headerBytes > lengthBytesMax) this.destroy(new Error("a packet's length field is malformed"));
+  }
+
+  private flow(): void {
+    if (this.destroyed) return;
+    if (this.held.length > 0 || this.throttled || this.full) this.socket.pause();
+    else if (!this.socketEnded) this.socket.resume();
+    else this.finishReading();
+  }
+
+  /** A socket that was reset while paused can still hold bytes that it had read. */
+  private finishReading(): void {
+    if (this.phase === "deciding" && this.socket.readableLength > 0) return;
+    if (this.socket.readableLength === 0 || this.socket.read() === null) this.push(null);
+  }
+}

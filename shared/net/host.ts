@@ -1,0 +1,142 @@
+import { randomInt } from "node:crypto";
+import { type Machine, type Network, tickMs } from "../protocol/network.js";
+import type { Random } from "../tags.js";
+import type { Scope } from "../wire/frames.js";
+import type { Message } from "../wire/messages.js";
+import type { Pipe } from "./pipe.js";
+
+export const secureRandom: Random = () => randomInt(2 ** 48 - 1) / 2 ** 48;
+
+export interface Hosted {
+  readonly machine: Machine;
+  /** Makes the turn's writes durable. */
+  commit?(): void;
+  /** The machine or its commit threw. Nothing of that turn was sent, and the host runs no machine now. */
+  fault(error: unknown): void;
+}
+
+/**
+ * Runs a protocol machine on the event loop. All inputs of one turn share one disk commit, and only after it does
+ * anything that they caused leave, as one packet for each peer.
+ */
+export class Host implements Network {
+  private hosted: Hosted | undefined;
+  /** Gateways dial each other, so a peer can have two pipes. Keeping to the first keeps messages in order. */
+  private readonly pipes = new Map<string, Pipe[]>();
+  private readonly unflushed = new Set<Pipe>();
+  private toSelf: Message[] = [];
+  private waitingForCommit: (() => void)[] = [];
+  private turnIsDue = false;
+  private readonly timer = setInterval(() => this.run((machine) => machine.tick()), tickMs).unref();
+
+  constructor(
+    private readonly scope: Scope,
+    private readonly self?: string,
+  ) {}
+
+  start(hosted: Hosted): void {
+    this.hosted = hosted;
+    this.wake();
+  }
+
+  send(to: string, message: Message): void {
+    if (to === this.self) this.toSelf.push(message);
+    else {
+      const pipe = this.pipes.get(to)?.[0];
+      if (!pipe) return;
+      pipe.frames.add(this.scope, message);
+      this.unflushed.add(pipe);
+    }
+    this.wake();
+  }
+
+  reaches(node: string): boolean {
+    return node === this.self || this.pipes.has(node);
+  }
+
+  attach(peer: string, pipe: Pipe): void {
+    this.pipes.set(peer, [...(this.pipes.get(peer) ?? []), pipe]);
+    this.run((machine) => machine.linkChanged(peer, true));
+  }
+
+  detach(peer: string, pipe: Pipe): void {
+    const left = (this.pipes.get(peer) ?? []).filter((other) => other !== pipe);
+    if (left.length > 0) this.pipes.set(peer, left);
+    else this.pipes.delete(peer);
+    this.unflushed.delete(pipe);
+    this.run((machine) => machine.linkChanged(peer, left.length > 0));
+  }
+
+  deliver(from: string, messages: readonly Message[]): void {
+    for (const message of messages) this.deliverOne(from, message);
+  }
+
+  deliverOne(from: string, message: Message): void {
+    try {
+      this.hosted?.machine.receive(from, message);
+      this.wake();
+    } catch (error) {
+      this.fail(error);
+    }
+  }
+
+  /** Does work that may touch the machine or its disk as part of this turn. */
+  run(work: (machine: Machine) => void): void {
+    if (!this.hosted) return;
+    try {
+      work(this.hosted.machine);
+      this.wake();
+    } catch (error) {
+      this.fail(error);
+    }
+  }
+
+  /** Runs once this turn's writes are on disk, and never if they fail. */
+  afterCommit(callback: () => void): void {
+    this.waitingForCommit.push(callback);
+    this.wake();
+  }
+
+  wake(): void {
+    if (this.turnIsDue) return;
+    this.turnIsDue = true;
+    setImmediate(() => this.endTurn());
+  }
+
+  /** Ends the turn under way, so that its writes are kept, and runs no more. */
+  stop(): void {
+    this.endTurn();
+    clearInterval(this.timer);
+    this.hosted = undefined;
+  }
+
+  private endTurn(): void {
+    try {
+      this.hosted?.machine.endTurn();
+      this.hosted?.commit?.();
+    } catch (error) {
+      this.fail(error);
+    }
+    this.turnIsDue = false;
+    for (const pipe of this.unflushed) pipe.flush();
+    this.unflushed.clear();
+    const { toSelf, waitingForCommit } = this;
+    if (waitingForCommit.length > 0) {
+      this.waitingForCommit = [];
+      for (const callback of waitingForCommit) callback();
+    }
+    if (toSelf.length > 0 && this.self !== undefined) {
+      this.toSelf = [];
+      this.deliver(this.self, toSelf);
+    }
+  }
+
+  private fail(error: unknown): void {
+    const failed = this.hosted;
+    this.hosted = undefined;
+    for (const pipe of this.unflushed) pipe.frames.take();
+    this.toSelf = [];
+    this.waitingForCommit = [];
+    failed?.fault(error);
+  }
+}

@@ -1,0 +1,54 @@
+import { FrameBuilder } from "../wire/frames.js";
+
+/** Links use client ids under this prefix, and both ends publish their frames to this one topic. */
+export const linkIdPrefix = "$ledge/";
+export const linkTopic = "$ledge/link";
+
+/**
+ * Each end of a link sends an empty frame when it has been quiet for a beat, and judges the other by bytes received.
+ * MQTT's own ping would queue behind a large value on a slow uplink, and cut a link that is working.
+ */
+export const beatMs = 1000;
+const emptyFrame = Buffer.alloc(0);
+
+/** Past this, a peer is not keeping up. The link is cut, and the protocol repeats what mattered. */
+const unsentBytesMax = 96 * 1024 * 1024;
+
+export interface Wire {
+  publish(frame: Buffer): void;
+  unsentBytes(): number;
+  receivedBytes(): number;
+  destroy(reason: string): void;
+}
+
+/** The sending half of one open link. It delivers in order, or it breaks. */
+export class Pipe {
+  readonly frames = new FrameBuilder();
+  sentBytes = 0;
+  private spokeThisBeat = false;
+  private receivedAtLastBeat = 0;
+  private silentBeats = 0;
+
+  constructor(
+    readonly wire: Wire,
+    private readonly silentBeatsMax: number,
+  ) {}
+
+  flush(): void {
+    for (const frame of this.frames.take()) {
+      this.spokeThisBeat = true;
+      this.sentBytes += frame.length;
+      this.wire.publish(frame);
+    }
+    if (this.wire.unsentBytes() > unsentBytesMax) this.wire.destroy("the peer does not keep up");
+  }
+
+  beat(): void {
+    if (!this.spokeThisBeat) this.wire.publish(emptyFrame);
+    this.spokeThisBeat = false;
+    const received = this.wire.receivedBytes();
+    this.silentBeats = received === this.receivedAtLastBeat ? this.silentBeats + 1 : 0;
+    this.receivedAtLastBeat = received;
+    if (this.silentBeats >= this.silentBeatsMax) this.wire.destroy("the peer went silent");
+  }
+}
