@@ -1,7 +1,9 @@
 import { createServer as createHttpServer, type RequestListener } from "node:http";
 import { createServer, type Server } from "node:net";
+import type { Duplex } from "node:stream";
 import { LedgeError, messageOf } from "../errors.js";
 import type { Broker } from "../net/broker.js";
+import { acceptWebSockets, sortByFirstByte } from "../net/websockets.js";
 import type { NodeSettings } from "./settings.js";
 
 /** Room for a site's devices to reconnect all at once. */
@@ -23,8 +25,10 @@ export async function openPorts(
   broker: Broker,
   serveHttp: RequestListener,
 ): Promise<() => void> {
+  const accept = (stream: Duplex): void => broker.accept(stream);
   const http = createHttpServer({ noDelay: true }, serveHttp);
-  const mqtt = createServer({ noDelay: true, allowHalfOpen: true }, (socket) => broker.accept(socket));
+  const mqtt = createServer({ noDelay: true, allowHalfOpen: true }, (socket) => sortByFirstByte(socket, http, accept));
+  acceptWebSockets(http, accept);
   const close = (): void => {
     mqtt.close();
     http.close();
