@@ -41,7 +41,7 @@ export class FrontDoor implements Door, Machine, Parts {
 
   constructor(
     context: Context,
-    private readonly host: Host,
+    private readonly host: Pick<Host, "run" | "afterCommit">,
     alwaysStore: readonly string[],
     readonly log: Logger,
   ) {

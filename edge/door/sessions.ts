@@ -60,7 +60,10 @@ export class Sessions implements Audience {
 
   discard(client: string): void {
     this.kept.get(client)?.discard();
-    if (this.kept.delete(client)) this.saved.delete(client);
+    if (!this.kept.delete(client)) return;
+    this.saved.delete(client);
+    // The session may have been all that kept this gateway's claim in use.
+    this.parts.ownClaims.ended();
   }
 
   interest(topic: string): "nobody" | "connected" | "kept sessions" {

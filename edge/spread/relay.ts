@@ -45,6 +45,10 @@ export class Relay {
     this.peers = new Map(context.peers.map((peer) => [peer, { acknowledged: 0, sent: 0, movedAt: 0 }]));
   }
 
+  get keptBytes(): number {
+    return this.bytesFrom(this.oldest);
+  }
+
   /** Whether publishers should wait, because a peer that is alive would otherwise lose messages. */
   get congested(): boolean {
     for (const { acknowledged, movedAt } of this.peers.values()) {

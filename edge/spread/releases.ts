@@ -39,6 +39,10 @@ export class Releases {
       this.held.set(key, { released, ticksLeft: graceTicks, onDisk: true });
   }
 
+  get heldKeys(): number {
+    return this.held.size;
+  }
+
   releasedTag(key: string): Tag {
     return this.held.get(key)?.released ?? this.node.context.store.get(key).tag;
   }

@@ -1,4 +1,5 @@
 import { messageOf } from "../../shared/errors.js";
+import { DoorWorkload } from "./door/workload.js";
 import { type FaultName, faults } from "./faults.js";
 import { type SabotageName, sabotages } from "./sabotage.js";
 import { Simulation } from "./simulation.js";
@@ -27,6 +28,7 @@ function planOf(dice: Dice) {
   return {
     shape,
     cacheBytes: dice.pick([0, 0, 100, 1_000_000]),
+    devices: dice.pick(["plain", "plain", "plain", "bare", "none"] as const),
     useWire: dice.chance(0.25),
     stormMs: dice.pick([300, 1500, 3000, 6000]),
     faults: (Object.keys(faults) as FaultName[]).filter(() => dice.chance(faultChance)),
@@ -47,13 +49,16 @@ export function runSeed(seed: number, { sabotage, print }: SeedOptions = {}): Si
     const storm = new Storm(world, plan.stormMs);
     world.links.weather.delayMs = () => dice.between(1, 5);
     for (const fault of plan.faults) faults[fault](storm);
-    workload.schedule(storm);
+    workload.schedule(storm, plan.devices === "bare");
+    const door = plan.devices === "plain" ? new DoorWorkload(sim, storm, workload.keys) : undefined;
     world.agenda.run(plan.stormMs);
 
     storm.end(plan.leftDead);
     // Reads and flushes push the gateways along, so these must first converge without any new ones.
     sim.settle();
+    door?.calm();
     workload.finalCalls();
+    door?.finish();
     sim.conclude();
     return sim;
   } catch (cause) {

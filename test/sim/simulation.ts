@@ -1,4 +1,3 @@
-import type { GatewayWithClient } from "../../edge/protocol/gateway-with-client.js";
 import { tickMs } from "../../shared/protocol/network.js";
 import { Calls } from "./actors/calls.js";
 import { CloudUser } from "./actors/cloud-user.js";
@@ -7,10 +6,15 @@ import { User } from "./actors/user.js";
 import { unfinishedBackgroundWork } from "./checks/convergence.js";
 import { History } from "./checks/history.js";
 import { Ledger } from "./checks/ledger.js";
-import { Violation } from "./checks/violation.js";
+import { type Rule, Violation } from "./checks/violation.js";
 import { WriteOrder } from "./checks/write-order.js";
+import { wrongArrival } from "./door/check-arrivals.js";
+import { checkMoves, missingWill, surplusConnection } from "./door/check-devices.js";
+import { leftover } from "./door/check-leftovers.js";
+import { outdatedSubscriber } from "./door/check-versions.js";
+import { PlainClient, type PlainOptions } from "./door/plain-client.js";
+import { Versions } from "./door/versions.js";
 import { Dice } from "./world/dice.js";
-import type { Host } from "./world/host.js";
 import { World, type WorldSettings } from "./world/world.js";
 
 /** Simulated time. The protocol's longest waits are a few seconds, so only something stuck takes this long. */
@@ -23,13 +27,22 @@ export class Simulation {
   readonly history: History;
   readonly writeOrder = new WriteOrder();
   readonly calls = new Calls();
+  readonly versions: Versions;
+  readonly plainClients: PlainClient[] = [];
 
   constructor(settings: WorldSettings, dice = new Dice(0)) {
     this.ledger = new Ledger(settings.layout);
     this.history = new History(this.ledger);
-    this.world = new World(settings, dice, this.ledger);
-    this.world.links.interceptors.add((_from, _to, message) => {
-      if (message.kind === "put-data") this.ledger.values.sent(message.key, message.tag, message.value);
+    this.versions = new Versions(this.history, () => this.world.agenda.now);
+    this.world = new World(settings, dice, {
+      committed: (node, changes) => this.ledger.committed(node, changes),
+      opened: (node, store) => this.ledger.opened(node, store),
+      gatewayStarted: (id, door) => this.versions.follow(id, door),
+    });
+    this.world.links.interceptors.add((from, _to, message) => {
+      if (message.kind !== "put-data") return false;
+      this.ledger.values.sent(message.key, message.tag, message.value);
+      this.versions.sent(from, message);
       return false;
     });
   }
@@ -43,7 +56,33 @@ export class Simulation {
   }
 
   connect(device: string, gateway: string): Connection {
-    return new Connection(this, device, this.world.host(gateway) as Host<GatewayWithClient>);
+    return new Connection(this, device, this.world.gateway(gateway));
+  }
+
+  plainClient(id: string, options: PlainOptions = {}): PlainClient {
+    const client = new PlainClient(this, id, options);
+    this.plainClients.push(client);
+    return client;
+  }
+
+  /** Runs until plain clients have all that they are promised. */
+  settleDoor(): void {
+    const { plainClients } = this;
+    this.runUntilNo(() => plainClients.find((client) => client.isWaiting)?.id.concat(" still waits for an answer"));
+    this.runUntilNo(() => surplusConnection(plainClients), "one connection");
+    this.runUntilNo(() => missingWill(this), "will");
+    this.runUntilNo(() => unfinishedBackgroundWork(this.world, this.ledger));
+    this.runUntilNo(() => outdatedSubscriber(this), "current value");
+    this.runUntilNo(() => wrongArrival(this), "arrival");
+  }
+
+  /** Brings every gateway back and has every plain client leave for good. The door must then hold nothing. */
+  emptyDoor(): void {
+    const { world, plainClients } = this;
+    world.restart(...world.shape.gateways);
+    for (const client of plainClients) client.leaveForGood();
+    this.runUntilNo(() => plainClients.find((client) => !client.isGone)?.id.concat(" cannot leave"));
+    this.runUntilNo(() => leftover(world), "leftovers");
   }
 
   /** Runs until every call has returned. */
@@ -64,14 +103,15 @@ export class Simulation {
   conclude(): void {
     this.history.checkLinearizable();
     this.writeOrder.check();
+    for (const client of this.plainClients) checkMoves(client);
     for (const host of [...this.world.gateways, ...this.world.workers]) {
       host.crash();
       host.openStore();
     }
   }
 
-  private runUntilNo(problem: () => string | undefined): void {
+  private runUntilNo(problem: () => string | undefined, rule: Rule = "progress"): void {
     if (this.world.agenda.runUntil(() => problem() === undefined, patienceMs, tickMs)) return;
-    throw new Violation("progress", `${problem()}, after ${patienceMs} ms`);
+    throw new Violation(rule, `${problem()}, after ${patienceMs} ms`);
   }
 }

@@ -9,13 +9,13 @@ import type { Storm } from "./storm.js";
 import type { Dice } from "./world/dice.js";
 
 const allKeys = ["a/b", "a", "b", "a/c"];
-const filters = ["#", "a/#", "a/+", "a/b"];
+export const filters = ["#", "a/#", "a/+", "a/b"];
 const device = "pump";
 
 /** Random calls on a few keys. They come in bursts, since calls that overlap are the ones that find bugs. */
 export class Workload {
   private readonly dice: Dice;
-  private readonly keys: string[];
+  readonly keys: string[];
   private readonly users: User[];
   private readonly cloud: CloudUser;
   private connection: Connection | undefined;
@@ -28,7 +28,7 @@ export class Workload {
   }
 
   /** Sets the calls of a storm. Each seed leaves out some kinds, so that the others meet more often. */
-  schedule(storm: Storm): void {
+  schedule(storm: Storm, withBareDevice: boolean): void {
     const { dice } = this;
     const optional = [
       () => this.pipeline(),
@@ -42,7 +42,7 @@ export class Workload {
     const get = () => this.user().get(this.key());
     const publish = () => this.publish(storm);
     const kinds: (() => Call<unknown> | undefined)[] = [put, put, get, get, ...optional.filter(() => dice.chance(0.5))];
-    if (dice.chance(0.5)) kinds.push(publish, publish, publish, () => this.move(storm));
+    if (withBareDevice) kinds.push(publish, publish, publish, () => this.move(storm));
 
     for (let bursts = dice.between(4, 14); bursts > 0; bursts--) {
       const startMs = dice.between(0, storm.durationMs - 1);

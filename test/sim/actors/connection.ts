@@ -1,4 +1,5 @@
 import type { Guard } from "../../../devices/protocol/clock.js";
+import type { FrontDoor } from "../../../edge/door/front-door.js";
 import type { GatewayWithClient } from "../../../edge/protocol/gateway-with-client.js";
 import type { Tag } from "../../../shared/tags.js";
 import type { Simulation } from "../simulation.js";
@@ -6,22 +7,22 @@ import type { Host } from "../world/host.js";
 import type { Call } from "./calls.js";
 import { type Payload, startWrite, type WriteCall } from "./writing.js";
 
-/** A plain device's connection, as its gateway runs it. The gateway may go on with it long after the device left. */
+/** A device's claim and guarded writes, without the door. Its gateway may go on long after the device left. */
 export class Connection {
   readonly claim: Call<Guard>;
   attempts = 0;
   whenOpen: (() => void) | undefined;
-  private readonly process: GatewayWithClient | undefined;
+  private readonly process: FrontDoor | undefined;
   private readonly began: number;
 
   constructor(
     private readonly sim: Simulation,
     private readonly device: string,
-    private readonly host: Host<GatewayWithClient>,
+    private readonly host: Host<FrontDoor>,
   ) {
     this.process = host.machine;
     this.began = sim.history.moment();
-    this.claim = sim.calls.make(host, `${device}'s claim`, (node, call: Call<Guard>) => {
+    this.claim = sim.calls.make(host, `${device}'s claim`, ({ node }, call: Call<Guard>) => {
       this.attempt(node, call, node.gateway.claims.holder(device));
     });
   }
@@ -34,7 +35,7 @@ export class Connection {
   publish(key: string, payload: Payload): WriteCall {
     if (!this.isOpen) throw new Error(`${this.device} is not connected to ${this.host.id}.`);
     const { calls, history, writeOrder } = this.sim;
-    return calls.make(this.host, `${this.device}'s publish to ${key}`, ({ client }, call: WriteCall) => {
+    return calls.make(this.host, `${this.device}'s publish to ${key}`, ({ node: { client } }, call: WriteCall) => {
       const request = { author: this.device, key, payload, guard: this.claim.result };
       writeOrder.writesOf(this).push(startWrite(client, history, call, request));
     });

@@ -6,9 +6,9 @@ import type { Ledger } from "./ledger.js";
 export function unfinishedBackgroundWork(world: World, ledger: Ledger): string | undefined {
   for (const { id, machine } of world.gateways) {
     if (!machine) continue;
-    const { owedKeys, heldBytes } = machine.context.store.totals;
+    const { owedKeys, heldBytes } = machine.node.context.store.totals;
     if (owedKeys > 0) return `${id} owes the workers ${owedKeys} keys`;
-    if (machine.gateway.commits.uncommitted > 0) return `${id} has uncommitted writes`;
+    if (machine.node.gateway.commits.uncommitted > 0) return `${id} has uncommitted writes`;
     if (heldBytes > world.settings.cacheBytes) return `${id} holds ${heldBytes} bytes, which is over its budget`;
     for (const [key, durable] of ledger.keys) {
       const { tag, held } = durable.row(id);

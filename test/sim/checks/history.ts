@@ -9,7 +9,7 @@ import { Violation } from "./violation.js";
 export class History {
   private readonly reads: Operation[] = [];
   private readonly writes: { client: string; write: Write; start: number; end?: number }[] = [];
-  private readonly highestReturned = new Map<string, Tag>();
+  readonly highestReturned = new Map<string, Tag>();
   private events = 0;
 
   constructor(private readonly ledger: Ledger) {}
@@ -19,8 +19,8 @@ export class History {
     return ++this.events;
   }
 
-  beginWrite(client: string, write: Write): () => void {
-    const entry: (typeof this.writes)[number] = { client, write, start: this.moment() };
+  beginWrite(client: string, write: Write, start = this.moment()): () => void {
+    const entry: (typeof this.writes)[number] = { client, write, start };
     this.writes.push(entry);
     return () => {
       entry.end = this.moment();

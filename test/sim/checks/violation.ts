@@ -5,6 +5,14 @@ export type Rule =
   | "write order"
   | "flush"
   | "listing"
+  | "acknowledgement"
+  | "version order"
+  | "current value"
+  | "arrival"
+  | "move"
+  | "will"
+  | "one connection"
+  | "leftovers"
   | "progress";
 
 export class Violation extends Error {

@@ -16,6 +16,8 @@ export interface DiskObserver {
 export interface Surroundings extends Network {
   readonly id: string;
   openStore(): Store;
+  run(work: (machine: Machine) => void): void;
+  afterCommit(callback: () => void): void;
 }
 
 /** One process. It drives its machine as a real host does: inputs, `endTurn`, the disk commit, and only then sends. */
@@ -33,6 +35,7 @@ export class Host<M extends Machine = Machine> implements Surroundings {
   sendsBeforeCommit = false;
   private store: RecordedStore | undefined;
   private readonly outbox = new Map<string, Message[]>();
+  private waitingForCommit: (() => void)[] = [];
   private turnIsOpen = false;
 
   constructor(
@@ -60,6 +63,7 @@ export class Host<M extends Machine = Machine> implements Surroundings {
     this.beforeNextCommit = undefined;
     this.turnIsOpen = false;
     this.outbox.clear();
+    this.waitingForCommit = [];
     this.disk.loseUncommitted();
   }
 
@@ -83,6 +87,14 @@ export class Host<M extends Machine = Machine> implements Surroundings {
     this.agenda.after(this.turnMs, () => {
       if (this.machine === machine) this.endTurn(machine);
     });
+  }
+
+  run(work: (machine: Machine) => void): void {
+    this.act(work);
+  }
+
+  afterCommit(callback: () => void): void {
+    this.waitingForCommit.push(callback);
   }
 
   tick(): void {
@@ -113,6 +125,7 @@ export class Host<M extends Machine = Machine> implements Surroundings {
     this.store?.commit();
     if (this.store?.changes.length) this.observer.committed(this.id, this.store.changes.splice(0));
     this.sendOutbox();
+    if (this.waitingForCommit.length > 0) for (const callback of this.waitingForCommit.splice(0)) callback();
   }
 
   private sendOutbox(): void {

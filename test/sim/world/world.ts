@@ -1,6 +1,7 @@
+import { pino } from "pino";
 import { Worker } from "../../../cloud/protocol/worker.js";
+import { FrontDoor } from "../../../edge/door/front-door.js";
 import { Context } from "../../../edge/protocol/context.js";
-import { GatewayWithClient } from "../../../edge/protocol/gateway-with-client.js";
 import { type Layout, Shape } from "../../../shared/layout.js";
 import { type Machine, tickMs } from "../../../shared/protocol/network.js";
 import type { Message } from "../../../shared/wire/messages.js";
@@ -8,6 +9,12 @@ import { Agenda } from "./agenda.js";
 import type { Dice } from "./dice.js";
 import { type DiskObserver, Host, type Surroundings } from "./host.js";
 import { type Cut, Links } from "./links.js";
+
+const silentLog = pino({ enabled: false });
+
+export interface WorldObserver extends DiskObserver {
+  gatewayStarted(id: string, door: FrontDoor): void;
+}
 
 export interface WorldSettings {
   readonly layout: Layout;
@@ -21,7 +28,7 @@ export class World {
   readonly agenda = new Agenda();
   readonly shape: Shape;
   readonly links: Links;
-  readonly gateways: Host<GatewayWithClient>[];
+  readonly gateways: Host<FrontDoor>[];
   readonly workers: Host<Worker>[];
   readonly hosts: Host[] = [];
   /** How long a host takes to notice that a link broke or mended. */
@@ -31,13 +38,17 @@ export class World {
   constructor(
     readonly settings: WorldSettings,
     readonly dice: Dice,
-    private readonly observer: DiskObserver,
+    private readonly observer: WorldObserver,
   ) {
     const shape = new Shape(settings.layout);
     this.shape = shape;
     this.links = new Links(this.agenda, dice, settings.useWire, (from, to, frame) => this.deliver(from, to, frame));
-    const bootGateway = (host: Surroundings) =>
-      new GatewayWithClient(new Context(host.id, shape, host.openStore(), host, dice.random, settings.cacheBytes));
+    const bootGateway = (host: Surroundings) => {
+      const context = new Context(host.id, shape, host.openStore(), host, dice.random, settings.cacheBytes);
+      const door = new FrontDoor(context, host, [], silentLog);
+      observer.gatewayStarted(host.id, door);
+      return door;
+    };
     this.gateways = shape.gateways.map((id) => this.add(id, bootGateway));
     this.workers = shape.workers.map((id) => this.add(id, (host) => new Worker(shape, host.openStore(), host)));
     this.agenda.after(tickMs, () => this.tick());
@@ -56,6 +67,10 @@ export class World {
     const host = this.byId.get(id);
     if (!host) throw new Error(`The world has no host ${id}.`);
     return host;
+  }
+
+  gateway(id: string): Host<FrontDoor> {
+    return this.host(id) as Host<FrontDoor>;
   }
 
   crash(...ids: string[]): void {

@@ -1,0 +1,47 @@
+import { Violation } from "../checks/violation.js";
+import type { Simulation } from "../simulation.js";
+import type { PlainClient } from "./plain-client.js";
+import type { Visit } from "./records.js";
+
+/** Nothing from an earlier connection, be it a will or an unfinished write, outranks an acknowledged publish. */
+export function checkMoves({ id, publishes, visits }: PlainClient): void {
+  const all = [...publishes, ...visits.flatMap(({ will }) => will ?? [])];
+  for (const stored of publishes) {
+    const version = stored.versions.at(-1);
+    if (!stored.acknowledged || !version) continue;
+    for (const old of all) {
+      if (old.topic !== stored.topic || (old.visits.at(-1) as Visit).number >= (stored.visits[0] as Visit).number)
+        continue;
+      if (old.versions.some(({ tag }) => tag > version.tag))
+        throw new Violation("move", `${id}'s old "${old.text}" overwrote "${stored.text}"`);
+    }
+  }
+}
+
+/** A claim that no quorum took in time cannot be put in order with the client's later ones, and may beat them. */
+function isUndisputed({ visits }: PlainClient): boolean {
+  return visits.every(({ claimed, socket }) => claimed || !socket.process);
+}
+
+export function surplusConnection(clients: readonly PlainClient[]): string | undefined {
+  for (const client of clients) {
+    const open = client.visits.filter(({ socket }) => socket.isOpenAtGateway);
+    if (open.length > 1) return `${client.id} is connected to ${open.map(({ gateway }) => gateway).join(" and ")}`;
+    const last = client.visits.at(-1);
+    if (last?.socket.destroyed && !last.socket.abandoned && isUndisputed(client))
+      return `${last.gateway} ended ${client.id}'s newest connection`;
+  }
+  return undefined;
+}
+
+/** A client whose last connection broke, and whose retained will its live gateway has not stored. */
+export function missingWill({ plainClients, world, ledger }: Simulation): string | undefined {
+  for (const client of plainClients) {
+    const last = client.visits.at(-1);
+    if (!last?.will?.retain || !last.connected || last.leftPolitely || last.socket.isOpenAtGateway) continue;
+    if (!isUndisputed(client) || !world.gateway(last.gateway).machine) continue;
+    if (!last.will.versions.some(({ key, tag }) => ledger.of(key).isCommittedOnQuorum(tag)))
+      return `${last.gateway} never applied "${last.will.text}"`;
+  }
+  return undefined;
+}
