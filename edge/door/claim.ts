@@ -29,6 +29,14 @@ export class Claim {
     this.contest(stamp, stamp);
   }
 
+  /** Asks whether a claim that was won still stands. This gateway may have missed its device's move. */
+  confirm(stands: () => void): void {
+    this.cancel?.();
+    this.cancel = this.parts.node.client.readClock([{ client: this.client, stamp: this.stamp }], ({ superseded }) =>
+      superseded.size === 0 ? stands() : this.onLost(noTag),
+    );
+  }
+
   stop(): void {
     this.cancel?.();
     this.won = false;

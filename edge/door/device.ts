@@ -8,6 +8,13 @@ import { type Publish, Publishes } from "./publishes.js";
 const admitAnywayTicks = ticks(1500);
 /** How long the unacknowledged publishes of a closed connection go on waiting for a quorum. */
 const abandonTicks = ticks(30_000);
+/** A gateway that was away loses a claim or two just to learn the holder. More means that another is claiming too. */
+const claimRetriesMax = 3;
+
+export interface Knock {
+  admit(): void;
+  refuse(reason: string): void;
+}
 
 export interface Attachment {
   claimWon(): void;
@@ -21,8 +28,11 @@ export class Device {
   readonly publishes: Publishes;
   connection: Attachment | undefined;
   /** Connections that wait for their CONNACK. The broker's limit on connections bounds them. */
-  private knocks: (() => void)[] = [];
+  private knocks: Knock[] = [];
   private ticksWaited = 0;
+  /** Whether a connection knocked after the claim set out, so that the claim's answers may be from before it. */
+  private knockedSinceClaim = false;
+  private losses = 0;
 
   constructor(
     private readonly parts: Parts,
@@ -38,10 +48,12 @@ export class Device {
   }
 
   /** A CONNACK that follows the claim is what puts a device's connections to different gateways in their true order. */
-  knock(admit: () => void): void {
-    if (this.knocks.push(admit) === 1) this.ticksWaited = 0;
-    if (this.claim.won) this.admitAll();
-    else if (this.claim.stamp === noTag) this.claim.take();
+  knock(knock: Knock): void {
+    if (this.knocks.push(knock) === 1) this.ticksWaited = 0;
+    this.losses = 0;
+    if (this.claim.won) this.claim.confirm(() => this.admitAll());
+    else if (this.claim.stamp === noTag) this.take();
+    else this.knockedSinceClaim = true;
   }
 
   publishWill(will: Publish, savedAs: string | undefined): void {
@@ -55,7 +67,18 @@ export class Device {
     this.connection?.end("its client id connected to another gateway", "withdraw");
     this.publishes.giveUp("all");
     this.parts.sessions.discard(this.client);
-    if (this.knocks.length > 0) this.claim.take(holder);
+    if (this.knocks.length === 0) return;
+    if (++this.losses <= claimRetriesMax) this.take(holder);
+    else this.refuseAll();
+  }
+
+  /**
+   * Another gateway claims the id in place of `replaces`. If that is the attempt under way here, the client has most
+   * likely given up on this gateway, and outbidding would take the id from its real connection.
+   */
+  challenged(replaces: Tag): void {
+    const { won, stamp } = this.claim;
+    if (!won && !this.knockedSinceClaim && replaces === stamp) this.refuseAll();
   }
 
   /** Returns false once there is nothing left to do for this device. */
@@ -68,16 +91,27 @@ export class Device {
     return true;
   }
 
+  private take(holder = noTag): void {
+    this.knockedSinceClaim = false;
+    this.claim.take(holder);
+  }
+
   private won(): void {
     this.connection?.claimWon();
     this.publishes.startAll();
-    this.admitAll();
+    if (this.knockedSinceClaim && this.knocks.length > 0) this.claim.confirm(() => this.admitAll());
+    else this.admitAll();
   }
 
   private admitAll(): void {
-    for (const admit of this.knocks.splice(0)) {
-      this.connection?.end("its client id connected again", "publish");
+    for (const [at, { admit }] of this.knocks.splice(0).entries()) {
+      // One that is displaced before its CONNACK was never connected, so it leaves no will.
+      this.connection?.end("its client id connected again", at === 0 ? "publish" : "withdraw");
       admit();
     }
+  }
+
+  private refuseAll(): void {
+    for (const { refuse } of this.knocks.splice(0)) refuse("its client id is connecting to another gateway as well");
   }
 }

@@ -5,12 +5,13 @@ import { type Admission, type Door, refusal } from "../../shared/net/door.js";
 import type { Gate } from "../../shared/net/gate.js";
 import type { Host } from "../../shared/net/host.js";
 import type { Machine } from "../../shared/protocol/network.js";
-import type { Tag } from "../../shared/tags.js";
+import { noTag, type Tag } from "../../shared/tags.js";
 import { clientIdBytesMax, type Message } from "../../shared/wire/messages.js";
 import type { Context } from "../protocol/context.js";
 import { GatewayWithClient } from "../protocol/gateway-with-client.js";
 import { OwnClaims } from "../protocol/own-claims.js";
 import { Spread } from "../spread/spread.js";
+import { ClaimAudit } from "./claim-audit.js";
 import { Connection, publishProblem } from "./connection.js";
 import { Device } from "./device.js";
 import type { Parts } from "./parts.js";
@@ -33,6 +34,7 @@ export class FrontDoor implements Door, Machine, Parts {
   readonly ownClaims: OwnClaims;
   publishBytes = 0;
   now = 0;
+  private readonly audit: ClaimAudit;
   /** Clients without an id are filed under a key of their own. */
   private readonly devices = new Map<string | symbol, Device>();
   private readonly throttled = new Set<Connection>();
@@ -58,6 +60,7 @@ export class FrontDoor implements Door, Machine, Parts {
       this.node.client,
       (client) => this.devices.has(client) || this.sessions.isKept(client),
     );
+    this.audit = new ClaimAudit(this.ownClaims.stamps, this.node.client, (client) => this.superseded(client));
     for (const [name, will] of this.wills.restore()) {
       const device = this.deviceFor(will.client);
       device.publishWill(will, name);
@@ -79,11 +82,13 @@ export class FrontDoor implements Door, Machine, Parts {
     }
     this.run(() => {
       const device = this.deviceFor(client);
-      device.knock(() => {
+      const admit = (): void => {
         const sessionPresent = !clean && this.sessions.isKept(client);
         const guest = new Connection(this, device, this.sessions.enter(client, clean), gate, will, this.throttled);
         this.afterCommit(() => answer({ guest, sessionPresent }));
-      });
+      };
+      const refuse = (reason: string): void => this.afterCommit(() => answer({ code: refusal.unavailable, reason }));
+      device.knock({ admit, refuse });
     });
   }
 
@@ -104,13 +109,15 @@ export class FrontDoor implements Door, Machine, Parts {
   }
 
   receive(from: string, message: Message): void {
+    if (message.kind === "claim" && message.stamp > message.replaces && this.node.context.peers.includes(from))
+      this.devices.get(message.client)?.challenged(message.replaces);
     if (message.kind === "relay" || message.kind === "relayed") this.spread.receive(from, message);
     else this.node.receive(from, message);
   }
 
   tick(): void {
     this.now++;
-    for (const part of [this.node, this.spread, this.sessions.timers, this.ownClaims]) part.tick();
+    for (const part of [this.node, this.spread, this.sessions.timers, this.ownClaims, this.audit]) part.tick();
     for (const [name, device] of this.devices) {
       if (device.tick()) continue;
       device.claim.stop();
@@ -133,7 +140,9 @@ export class FrontDoor implements Door, Machine, Parts {
     this.node.linkChanged(peer, up);
     if (!this.node.context.peers.includes(peer)) return;
     this.spread.linkChanged(peer);
-    if (up) this.ownClaims.peerReturned();
+    if (!up) return;
+    this.ownClaims.peerReturned();
+    this.audit.hurry();
   }
 
   private refusalOf(client: string, clean: boolean, will: Publish | undefined): Admission | undefined {
@@ -156,6 +165,12 @@ export class FrontDoor implements Door, Machine, Parts {
     const device = this.devices.get(client) ?? new Device(this, client);
     this.devices.set(client === "" ? Symbol() : client, device);
     return device;
+  }
+
+  private superseded(client: string): void {
+    const device = this.devices.get(client);
+    if (device) device.superseded(noTag);
+    else this.sessions.discard(client);
   }
 
   private claimed(client: string, stamp: Tag): void {

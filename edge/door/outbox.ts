@@ -1,7 +1,8 @@
 import { generate } from "mqtt-packet";
 import { payloadOf, type Qos, qosOf } from "../../shared/sealed.js";
-import { noTag, type Tag } from "../../shared/tags.js";
+import { noTag } from "../../shared/tags.js";
 import { asBuffer } from "../../shared/wire/bytes.js";
+import type { Covered } from "./covered.js";
 import { connectedQueueFactor, queuedBytesMax, queuedMessagesMax, unacknowledgedMessagesMax } from "./limits.js";
 import { type Line, packetType } from "./line.js";
 import { Content, Outgoing, type OutgoingLedger } from "./outgoing.js";
@@ -30,13 +31,12 @@ export class Outbox {
   private snapshots = 0;
   /** The stored values queued behind a snapshot, by key. The snapshot may make them out of date. */
   private readonly behindSnapshot = new Map<string, Outgoing[]>();
-  /** Keys for which a snapshot was ahead of this gateway's live messages, until those catch up. */
-  private readonly covered = new Map<string, Tag>();
   private lastPacketId = 0;
 
   constructor(
     private readonly parts: Parts,
     private readonly ledger: OutgoingLedger,
+    readonly covered: Covered,
     private readonly owner: OutboxOwner,
   ) {}
 
@@ -46,10 +46,7 @@ export class Outbox {
 
   /** Returns whether the message went to disk. */
   add(content: Content, qos: Qos, connected: boolean): boolean {
-    if (this.covered.size > 0 && content.tag !== noTag) {
-      if (content.tag <= (this.covered.get(content.topic) ?? noTag)) return false;
-      this.covered.delete(content.topic);
-    }
+    if (content.tag !== noTag && !this.covered.admits(content.topic, content.tag)) return false;
     if (qos === 0 && !connected) return false;
     const count = this.queue.size + this.unacknowledged.size;
     const factor = connected ? connectedQueueFactor : 1;
@@ -108,7 +105,9 @@ export class Outbox {
       if (item instanceof Snapshot) this.removeSnapshot(item);
       else if (!keep || item.qos === 0) this.discard(item);
     }
-    if (!keep) for (const packetId of this.unacknowledged.keys()) this.delivered(packetId);
+    if (keep) return;
+    for (const packetId of this.unacknowledged.keys()) this.delivered(packetId);
+    this.covered.clear();
   }
 
   delivered(packetId: number): void {
@@ -171,8 +170,9 @@ export class Outbox {
 
   private cover({ key, covers }: Current): void {
     for (const message of this.behindSnapshot.get(key) ?? []) if (message.content.tag <= covers) this.discard(message);
-    if (covers <= this.parts.spread.releases.releasedTag(key) || covers <= (this.covered.get(key) ?? noTag)) return;
-    if (this.covered.set(key, covers).size > queuedMessagesMax) {
+    if (covers <= this.parts.spread.releases.releasedTag(key)) return;
+    this.covered.add(key, covers);
+    if (this.covered.isOverfull) {
       this.covered.clear();
       this.line?.drop("its gateway is too far behind the others");
     }

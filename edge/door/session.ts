@@ -1,6 +1,7 @@
 import type { Listed } from "../../shared/protocol/listing.js";
 import { ticks } from "../../shared/protocol/network.js";
 import type { Qos } from "../../shared/sealed.js";
+import { Covered } from "./covered.js";
 import { subscriptionsMax, subscriptionsPerSessionMax } from "./limits.js";
 import { Outbox, type OutboxOwner } from "./outbox.js";
 import type { Parts } from "./parts.js";
@@ -40,7 +41,8 @@ export class Session implements OutboxOwner {
     readonly kept: boolean,
     record?: SessionRecord,
   ) {
-    this.outbox = new Outbox(parts, sessions.ledger, this);
+    const covered = new Covered(client, kept ? sessions.covered : undefined);
+    this.outbox = new Outbox(parts, sessions.ledger, covered, this);
     if (!record) return;
     for (const { filter, qos, owed } of record.subscriptions)
       this.register(filter, qos, Number.NEGATIVE_INFINITY).owed = owed;

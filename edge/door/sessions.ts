@@ -4,6 +4,7 @@ import { payloadOf, type Qos } from "../../shared/sealed.js";
 import type { Notes } from "../../shared/store/notes.js";
 import { noTag } from "../../shared/tags.js";
 import type { Audience, Publication } from "../spread/publication.js";
+import { type CoveredRecord, coveredBody } from "./covered.js";
 import { allQueuedBytesMax, keptSessionsMax } from "./limits.js";
 import { Content, OutgoingLedger } from "./outgoing.js";
 import type { Parts } from "./parts.js";
@@ -20,15 +21,18 @@ export class Sessions implements Audience {
   readonly timers = new Timers();
   readonly ledger: OutgoingLedger;
   readonly saved: Notes<SessionRecord>;
+  readonly covered: Notes<CoveredRecord>;
   private readonly kept = new Map<string, Session>();
 
   constructor(private readonly parts: Parts) {
     const { store } = parts.node.context;
     this.ledger = new OutgoingLedger(store);
     this.saved = store.notes("session", sessionBody);
+    this.covered = store.notes("covered", coveredBody);
     for (const [client, record] of this.saved.all())
       this.kept.set(client, new Session(parts, this, client, true, record));
     for (const [client, message] of this.ledger.restore()) this.kept.get(client)?.outbox.restore(message);
+    for (const [, record] of this.covered.all()) this.kept.get(record.client)?.outbox.covered.restore(record);
   }
 
   get keptCount(): number {

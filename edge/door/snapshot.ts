@@ -24,6 +24,11 @@ export interface Current {
   readonly value: Uint8Array | null;
 }
 
+/** Sorts below `tag`, and at or above every lower tag. */
+function justBelow(tag: Tag): Tag {
+  return tag && tag.slice(0, -1) + String.fromCharCode(tag.charCodeAt(tag.length - 1) - 1);
+}
+
 /**
  * The current values for one subscription, each confirmed by a quorum, fetched a little ahead of the subscriber.
  *
@@ -96,7 +101,9 @@ export class Snapshot {
     const released = this.parts.spread.releases.releasedTag(key);
     if (clockOf(higher(found.tag, released)) > clock) return { key, covers: startOfClock(clock + 1), value: null };
     if (found.tag < released) return "stale";
-    return { key, covers: found.tag, value: found.size > 0 || this.sendsDeletions ? found.value : null };
+    if (found.size > 0 || this.sendsDeletions) return { key, covers: found.tag, value: found.value };
+    // The session may hold an older value from before this snapshot, so a deletion that is on its way must get through.
+    return { key, covers: justBelow(found.tag), value: null };
   }
 
   private fetchAhead(): void {

@@ -1,12 +1,17 @@
 import type { Notes } from "../../shared/store/notes.js";
-import { noTag, type Tag, tagLength } from "../../shared/tags.js";
+import { higher, noTag, type Tag, tagLength } from "../../shared/tags.js";
 import { text } from "../../shared/wire/fields.js";
 import type { Of } from "../../shared/wire/messages.js";
 import type { Context } from "./context.js";
 
+/** A late copy of a claim is seconds behind its release at most, so only the newest releases matter. */
+const rememberedReleasesMax = 10_000;
+
 /** Records each device's newest connection, and tells writers when theirs has been superseded. */
 export class Claims {
   private readonly stamps: Notes<Tag>;
+  /** Oldest first. A claim that arrived after its own release would stay for ever, with nobody left to release it. */
+  private readonly released = new Map<string, Tag>();
 
   constructor(
     private readonly context: Context,
@@ -21,7 +26,9 @@ export class Claims {
 
   claim(from: string, { id, client, stamp, replaces }: Of<"claim">): void {
     let holder = this.holder(client);
-    if (holder <= replaces && stamp > holder) {
+    const released = this.released.get(client) ?? noTag;
+    if (stamp <= released) holder = higher(holder, released);
+    else if (holder <= replaces && stamp > holder) {
       holder = stamp;
       this.stamps.set(client, stamp);
       this.onClaim(client, stamp);
@@ -30,7 +37,12 @@ export class Claims {
   }
 
   release(from: string, { id, client, stamp }: Of<"release">): void {
-    if (this.holder(client) === stamp) this.stamps.delete(client);
+    if (this.holder(client) === stamp) {
+      this.stamps.delete(client);
+      this.released.delete(client);
+      this.released.set(client, stamp);
+      if (this.released.size > rememberedReleasesMax) this.released.delete(this.released.keys().next().value as string);
+    }
     this.context.network.send(from, { kind: "done", id });
   }
 

@@ -17,7 +17,7 @@ type Claim = [client: string, stamp: Tag];
  * is all that stops an older connection there from writing.
  */
 export class OwnClaims {
-  private readonly stamps: Notes<Tag>;
+  readonly stamps: Notes<Tag>;
   /** The name that the sweep has reached, or undefined between sweeps. */
   private cursor: string | undefined;
   private due: "none" | "ended" | "all" = "all";

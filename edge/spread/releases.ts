@@ -15,7 +15,7 @@ const graceTicks = ticks(2000);
 interface Held {
   released: Tag;
   ticksLeft: number;
-  readonly onDisk: boolean;
+  onDisk: boolean;
 }
 
 /**
@@ -50,11 +50,14 @@ export class Releases {
   committed(key: string, tag: Tag, previous: Tag): void {
     const expectsRelay = isGatewayTag(tag) && this.held.size < heldKeysMax;
     if (!expectsRelay && this.releaseCommitted(key)) return;
-    if (this.held.has(key) || this.held.size >= 2 * heldKeysMax) return;
-    // A kept session must get this version even if the gateway restarts before the relay comes.
-    const onDisk = this.audience.interest(key) === "kept sessions";
-    if (onDisk) this.saved.set(key, previous);
-    this.held.set(key, { released: previous, ticksLeft: expectsRelay ? graceTicks : 1, onDisk });
+    if (!this.held.has(key) && this.held.size >= 2 * heldKeysMax) return;
+    const held = this.held.get(key) ?? { released: previous, ticksLeft: expectsRelay ? graceTicks : 1, onDisk: false };
+    this.held.set(key, held);
+    // A kept session must get this version even if the gateway restarts before the relay comes. It may have
+    // subscribed since the key was first held.
+    if (held.onDisk || this.audience.interest(key) !== "kept sessions") return;
+    held.onDisk = true;
+    this.saved.set(key, held.released);
   }
 
   /** Takes a version that a quorum has committed. Returns whether it was queued on disk for anyone. */

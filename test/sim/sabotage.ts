@@ -35,6 +35,13 @@ export const sabotages = {
   "no-catch-up"({ links }) {
     links.interceptors.add((_from, _to, message) => message.kind === "ask-changes");
   },
+  "lost-relays"({ links }) {
+    links.interceptors.add((from, to, message) => {
+      if (message.kind !== "relay") return false;
+      links.inject(to, from, [{ kind: "relayed", stream: message.stream, next: message.seq + 1 }]);
+      return true;
+    });
+  },
 } satisfies Record<string, (world: World) => void>;
 
 export type SabotageName = keyof typeof sabotages;

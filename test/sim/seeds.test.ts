@@ -3,10 +3,20 @@ import { Violation } from "./checks/violation.js";
 import type { SabotageName } from "./sabotage.js";
 import { runSeed } from "./seed.js";
 
-test("200 seeds keep every rule", () => {
+test("250 seeds keep every rule", () => {
   let calls = 0;
-  for (let seed = 1; seed <= 200; seed++) calls += runSeed(seed).calls.returned;
-  expect(calls).toBeGreaterThan(10_000);
+  let publishes = 0;
+  let arrivals = 0;
+  for (let seed = 1; seed <= 250; seed++) {
+    const sim = runSeed(seed);
+    calls += sim.calls.returned;
+    for (const client of sim.plainClients) {
+      publishes += client.publishes.filter(({ acknowledged }) => acknowledged).length;
+      for (const session of client.sessions) arrivals += session.arrivals.length;
+    }
+  }
+  expect(calls + publishes).toBeGreaterThan(10_000);
+  expect(Math.min(publishes, arrivals)).toBeGreaterThan(1000);
 });
 
 test("a seed replays message for message", () => {
@@ -39,6 +49,7 @@ test.each<[SabotageName, RegExp]>([
   ["ignored-guards", /write order/],
   ["hasty-flush", /flush/],
   ["no-catch-up", /progress/],
+  ["lost-relays", /arrival/],
 ])("the checks catch %s, and say how to replay it", (sabotage, rule) => {
   const { cause, message } = firstFailure(sabotage);
   expect(cause).toBeInstanceOf(Violation);

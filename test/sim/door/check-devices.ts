@@ -18,9 +18,16 @@ export function checkMoves({ id, publishes, visits }: PlainClient): void {
   }
 }
 
-/** A claim that no quorum took in time cannot be put in order with the client's later ones, and may beat them. */
+/**
+ * Only a quorum's answer puts a CONNECT in order. One that got none in time, or that still waited on one gateway when
+ * the client turned to another, is concurrent with the client's last one, and may beat it.
+ */
 function isUndisputed({ visits }: PlainClient): boolean {
-  return visits.every(({ claimed, socket }) => claimed || !socket.process);
+  const last = visits.at(-1) as Visit;
+  return visits.every(
+    ({ claimed, socket, gateway }) =>
+      !socket.process || (claimed !== undefined && (gateway === last.gateway || claimed < last.began)),
+  );
 }
 
 export function surplusConnection(clients: readonly PlainClient[]): string | undefined {

@@ -78,23 +78,27 @@ export class PlainClient {
 
   /** The gateway of an earlier connection is not told. */
   connect(gateway: string, will?: Outgoing): Visit {
-    const { world } = this.sim;
+    const { world, history } = this.sim;
     this.vanish();
     const beganMs = world.agenda.now;
     const clean = !this.kept;
     const willField = will && { qos: 1 as Qos, retain: true, ...will, payload: Buffer.from(will.text) };
     const connect = { cmd: "connect", clientId: this.id, clean, will: willField } as const;
+    const answered = (): void => {
+      if (world.agenda.now - beganMs < claimedWithinMs) visit.claimed = history.moment();
+    };
     const socket = new Socket(world, world.gateway(gateway), this.up, connect, {
       admitted: (sessionPresent, door) => {
-        visit.claimed = world.agenda.now - beganMs < claimedWithinMs;
+        answered();
         visit.session = this.sessionOn(gateway, sessionPresent, door);
       },
+      refused: answered,
       connected: () => this.resume(visit),
       received: (packet) => this.receive(visit, packet),
     });
     const visit: Visit = {
       ...{ number: this.visits.length, gateway, socket, will: undefined, session: undefined },
-      ...{ connected: false, claimed: false, leftPolitely: false, awaited: [] },
+      ...{ began: history.moment(), connected: false, claimed: undefined, leftPolitely: false, awaited: [] },
     };
     this.visits.push(visit);
     visit.will = will && this.record(will);

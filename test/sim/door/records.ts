@@ -49,8 +49,10 @@ export interface Visit {
   will: Publish | undefined;
   session: SessionView | undefined;
   connected: boolean;
-  /** Whether the gateway answered so soon that a quorum must have taken its claim. */
-  claimed: boolean;
+  /** In the history's moments. */
+  readonly began: number;
+  /** The moment at which the gateway answered, if that was so soon that a quorum must have taken its claim. */
+  claimed: number | undefined;
   leftPolitely: boolean;
   /** The packet ids that await PUBACK or PUBREC, in sending order. */
   readonly awaited: number[];

@@ -21,6 +21,7 @@ export class Lane {
 export interface SocketListener {
   /** Called as the gateway answers, whether or not CONNACK will arrive. */
   admitted(sessionPresent: boolean, door: FrontDoor): void;
+  refused(): void;
   connected(): void;
   received(packet: Packet): void;
 }
@@ -94,7 +95,11 @@ export class Socket {
     const door = this.process;
     if (!door || !this.isOpenAtGateway) return;
     door.knock(connect, this as unknown as Gate, (admission) => {
-      if ("code" in admission) throw new Error(`${connect.clientId} was refused: ${admission.reason}`);
+      if ("code" in admission) {
+        this.listener.refused();
+        this.destroy();
+        return;
+      }
       this.listener.admitted(admission.sessionPresent, door);
       if (this.destroyed) {
         admission.guest.left(true);
