@@ -1,30 +1,33 @@
 import { join } from "node:path";
+import { setTimeout as pause } from "node:timers/promises";
 import { pino } from "pino";
-import { LedgeError, quote } from "../shared/errors.js";
-import { LedgeNode, type Role } from "../shared/node/node.js";
+import { LedgeNode } from "../shared/node/node.js";
+import type { Role } from "../shared/node/role.js";
 import type { NodeSettings } from "../shared/node/settings.js";
+import { tickMs } from "../shared/protocol/network.js";
 import { loadConfig } from "./config/load.js";
-import { type Config, layoutOf, nodesOf } from "./config/schema.js";
+import { type Config, layoutOf, nodeNamed } from "./config/schema.js";
+
+const readyWaitMs = 3000;
 
 async function roleOf(config: Config, settings: NodeSettings): Promise<Role> {
   if (config.workers.some(({ id }) => id === settings.id))
-    return (await import("../cloud/role.js")).workerRole(settings);
+    return (await import("../cloud/role.js")).workerRole(settings, config.repair_bytes_per_second);
   const { gatewayRole } = await import("../edge/role.js");
   return gatewayRole(settings, { cacheBytes: config.cache_bytes, alwaysStore: config.always_store });
+}
+
+/** A node that has a repair to finish does not hold `ledge up` for long. */
+async function tellParentWhenReady(node: LedgeNode): Promise<void> {
+  const deadline = performance.now() + readyWaitMs;
+  while (!node.status().serving && performance.now() < deadline) await pause(tickMs);
+  if (process.connected) process.send?.("ready");
 }
 
 /** Runs one node until it is told to stop. */
 export async function runNode(dir: string, id: string): Promise<void> {
   const config = loadConfig(dir);
-  const own = nodesOf(config).find((node) => node.id === id);
-  if (!own) {
-    const known = nodesOf(config).map((node) => node.id);
-    throw new LedgeError(
-      "INVALID_ARGUMENT",
-      `This cluster has no node ${quote(id)}.`,
-      `Choose one of ${known.join(", ")}.`,
-    );
-  }
+  const own = nodeNamed(config, id);
   const log = pino({ base: { node: id }, level: process.env.LEDGE_LOG_LEVEL ?? "info" });
   const settings: NodeSettings = {
     id,
@@ -45,7 +48,7 @@ export async function runNode(dir: string, id: string): Promise<void> {
       for (const event of ["SIGINT", "SIGTERM", "disconnect"]) process.on(event, resolve);
     });
     await node.start();
-    if (process.connected) process.send?.("listening");
+    if (process.connected) await tellParentWhenReady(node);
     await stopping;
   } finally {
     await node.stop();

@@ -1,7 +1,6 @@
 import type { Layout, Member } from "../shared/layout.js";
 import { Link } from "../shared/net/link.js";
 import type { NodeStatus } from "../shared/node/status.js";
-import { frameOf } from "../shared/wire/frames.js";
 
 export type NodeReport = Member & { readonly role: NodeStatus["role"] } & (
     | ({ up: true } & NodeStatus)
@@ -18,7 +17,7 @@ export interface Survey {
 }
 
 /** Resolves with the node's status, or with why there is none. */
-function ask(layout: Layout, { id, url }: Member, timeoutMs: number): Promise<NodeStatus | string> {
+function ask(layout: Layout, { id, url }: Member, timeoutMs: number, scrub: boolean): Promise<NodeStatus | string> {
   return new Promise((resolve) => {
     const finish = (result: NodeStatus | string): void => {
       clearTimeout(timer);
@@ -34,7 +33,11 @@ function ask(layout: Layout, { id, url }: Member, timeoutMs: number): Promise<No
           welcome.layout.cluster === layout.cluster && welcome.node === id
             ? undefined
             : "another cluster's node has its address",
-        opened: (pipe) => pipe.wire.publish(frameOf(layout, { kind: "ask-status", id: 0 })),
+        opened(pipe) {
+          if (scrub) pipe.frames.add(layout, { kind: "scrub" });
+          pipe.frames.add(layout, { kind: "ask-status", id: 0 });
+          pipe.flush();
+        },
         received(messages) {
           for (const message of messages) if (message.kind === "status") finish(JSON.parse(message.json) as NodeStatus);
         },
@@ -44,12 +47,12 @@ function ask(layout: Layout, { id, url }: Member, timeoutMs: number): Promise<No
   });
 }
 
-/** Asks every node how it is. */
-export async function survey(layout: Layout, timeoutMs: number): Promise<Survey> {
+/** Asks every node how it is. With `scrub`, each first starts to check its data. */
+export async function survey(layout: Layout, timeoutMs: number, { scrub = false } = {}): Promise<Survey> {
   const report =
     (role: NodeStatus["role"]) =>
     async (member: Member): Promise<NodeReport> => {
-      const answer = await ask(layout, member, timeoutMs);
+      const answer = await ask(layout, member, timeoutMs, scrub);
       return typeof answer === "string"
         ? { ...member, role, up: false, serving: false, problem: answer }
         : { ...member, up: true, ...answer };

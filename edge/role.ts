@@ -1,13 +1,28 @@
 import { Shape } from "../shared/layout.js";
+import { closedDoor, refusal } from "../shared/net/door.js";
 import { secureRandom } from "../shared/net/host.js";
-import type { Role } from "../shared/node/node.js";
+import type { Role, Service } from "../shared/node/role.js";
 import type { NodeSettings } from "../shared/node/settings.js";
+import type { Repair } from "../shared/node/status.js";
 import { FrontDoor } from "./door/front-door.js";
 import { Context } from "./protocol/context.js";
+import { Gateway } from "./protocol/gateway.js";
 
 export interface GatewaySettings {
   readonly cacheBytes: number;
   readonly alwaysStore: readonly string[];
+}
+
+function repairOf({ store }: Context, { healing }: Gateway): Repair {
+  const active = store.doubts.first !== undefined;
+  return { active, keysDone: healing.keysHealed, keysLeft: active ? null : 0, downloadedBytes: 0 };
+}
+
+/** Sessions, wills and claims all need the disk, so devices are sent on to another gateway. */
+function readOnlyService(context: Context): Service {
+  const machine = new Gateway(context);
+  const door = closedDoor(refusal.unavailable, "this gateway's disk refuses writes");
+  return { machine, door, repair: () => repairOf(context, machine), details: () => ({}) };
 }
 
 export function gatewayRole({ id, layout, log }: NodeSettings, { cacheBytes, alwaysStore }: GatewaySettings): Role {
@@ -15,12 +30,9 @@ export function gatewayRole({ id, layout, log }: NodeSettings, { cacheBytes, alw
     name: "gateway",
     dials: [...layout.gateways, ...layout.workers].filter((member) => member.id !== id),
     serve(store, host) {
-      const door = new FrontDoor(
-        new Context(id, new Shape(layout), store, host, secureRandom, cacheBytes),
-        host,
-        alwaysStore,
-        log,
-      );
+      const context = new Context(id, new Shape(layout), store, host, secureRandom, cacheBytes);
+      if (store.isReadOnly) return readOnlyService(context);
+      const door = new FrontDoor(context, host, alwaysStore, log);
       const details = (): Record<string, number> => ({
         cachedBytes: store.totals.settledBytes,
         uncommittedWrites: door.node.gateway.commits.uncommitted,
@@ -30,7 +42,7 @@ export function gatewayRole({ id, layout, log }: NodeSettings, { cacheBytes, alw
         subscriptions: door.sessions.subscriptions.size,
         queuedBytes: door.sessions.ledger.bytes,
       });
-      return { machine: door, door, details };
+      return { machine: door, door, repair: () => repairOf(context, door.node.gateway), details };
     },
   };
 }

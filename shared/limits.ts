@@ -20,3 +20,11 @@ export const watchesPerClientMax = 1000;
 
 /** A watch remembers the last version of each key that it reported, so that it never goes back. */
 export const keysPerWatchMax = 2_000_000;
+
+/** Open sockets on each port of a node. It leaves room for links when the two limits below are reached. */
+export const socketsMax = 65_000;
+export const devicesMax = 50_000;
+export const libraryClientsMax = 10_000;
+
+/** Bytes of large packets that may be part-way into one node, from devices and library clients together. */
+export const arrivingBytesMax = 512 * 1024 * 1024;

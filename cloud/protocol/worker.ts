@@ -1,59 +1,110 @@
-import type { Shape } from "../../shared/layout.js";
 import { valueBytesMax } from "../../shared/limits.js";
-import type { Machine, Network } from "../../shared/protocol/network.js";
-import { pageOf } from "../../shared/store/pages.js";
-import { newestOf, versionOf } from "../../shared/store/rows.js";
-import type { Store } from "../../shared/store/store.js";
+import { changesOf, Feed, type FeedEntry } from "../../shared/protocol/feed.js";
+import { type Machine, ticks } from "../../shared/protocol/network.js";
+import { Rounds } from "../../shared/protocol/rounds.js";
+import { inventoryOf, pageOf } from "../../shared/store/pages.js";
+import { newestOf } from "../../shared/store/rows.js";
 import { type Message, type Of, versionsPerKeyMax } from "../../shared/wire/messages.js";
+import type { WorkerContext } from "./context.js";
+import { Repairs } from "./repairs.js";
+
+const diallingTicks = ticks(1000);
 
 /**
  * The L2 protocol. A worker keeps its last settled version beside newer ones, so that an offload that is cut short
  * cannot leave the workers without k fragments of any one version.
  */
 export class Worker implements Machine {
-  constructor(
-    private readonly shape: Shape,
-    private readonly store: Store,
-    private readonly network: Network,
-  ) {}
+  readonly repairs: Repairs;
+  private ticksAlive = 0;
+  private readonly peers: Rounds;
+  /** What was settled without this worker, it learns from the next f + 1 workers. One of them is alive. */
+  private readonly feeds: Map<string, Feed>;
+
+  constructor(private readonly context: WorkerContext) {
+    const { peers, shape, store, network, random } = context;
+    this.peers = new Rounds(peers, network, random);
+    this.repairs = new Repairs(context, this.peers);
+    const absorb = (entries: FeedEntry[]): number => {
+      for (const { key, tag, size } of entries) context.settle(key, tag, size);
+      return entries.length;
+    };
+    const followed = peers.slice(0, shape.layout.workerFailures + 1);
+    this.feeds = new Map(followed.map((peer) => [peer, new Feed(peer, store, network, random, absorb)]));
+  }
+
+  /** Whether it has yet to hear from a peer what it missed, and can expect to. */
+  get catchingUp(): boolean {
+    const canHear = [...this.feeds.keys()].some(
+      (peer) => this.ticksAlive < diallingTicks || this.context.network.reaches(peer),
+    );
+    return canHear && [...this.feeds.values()].every((feed) => feed.isBehind);
+  }
 
   receive(from: string, message: Message): void {
+    const { shape, store, peers } = this.context;
     if (message.kind === "ask-offer") this.offer(from, message);
-    else if (message.kind === "list") this.network.send(from, pageOf(this.store, message, newestOf));
-    else if (!this.shape.gateways.includes(from)) return;
-    else if (message.kind === "store-fragment") this.keep(from, message);
-    else if (message.kind === "settle") this.settle(message);
+    else if (message.kind === "list") this.reply(from, pageOf(store, message, newestOf));
+    else if (store.isReadOnly) return;
+    else if (shape.gateways.includes(from)) this.fromGateway(from, message);
+    else if (peers.includes(from)) this.fromWorker(from, message);
   }
 
   tick(): void {
-    this.store.tick();
+    const { store } = this.context;
+    this.ticksAlive++;
+    if (store.isReadOnly) return;
+    for (const part of [store, this.peers, this.repairs]) part.tick();
+    // While keys are in doubt, their repair brings in the same news.
+    if (!store.doubts.first) for (const feed of this.feeds.values()) feed.tick();
   }
 
-  endTurn(): void {}
-
-  linkChanged(): void {}
-
-  /**
-   * Stores even below a newer unsettled tag: that one may never reach a quorum, and this one is about to. Nor does it
-   * make room, however long the row: any unsettled version may be the persisted one, its notice lost.
-   */
-  private keep(from: string, { id, key, tag, size, fragment }: Of<"store-fragment">): void {
-    if (fragment.length !== this.shape.code.fragmentBytes(size)) return;
-    const row = this.store.get(key);
-    if (tag >= row.tag && !versionOf(row, tag)) this.store.add(key, tag, size, fragment);
-    this.network.send(from, { kind: "done", id });
+  endTurn(): void {
+    this.repairs.endTurn();
   }
 
-  private settle({ key, tag, size }: Of<"settle">): void {
-    if (tag > this.store.get(key).tag) this.store.advance(key, tag, size, 0);
+  linkChanged(peer: string, up: boolean): void {
+    this.peers.linkChanged(peer, up);
+    this.feeds.get(peer)?.linkChanged(up);
+  }
+
+  private fromGateway(from: string, message: Message): void {
+    const { context } = this;
+    const { incarnation } = context.store.totals;
+    if (message.kind === "settle") context.settle(message.key, message.tag, message.size);
+    else if (message.kind === "ask-incarnation") this.reply(from, { kind: "incarnation", id: message.id, incarnation });
+    else if (message.kind === "store-fragment") {
+      const { id, key, tag, size, fragment } = message;
+      const kept = fragment.length === context.shape.code.fragmentBytes(size) && context.keep(key, tag, size, fragment);
+      if (kept) this.reply(from, { kind: "incarnation", id, incarnation });
+    }
+  }
+
+  private fromWorker(from: string, message: Message): void {
+    const { store } = this.context;
+    if (message.kind === "ask-changes") this.reply(from, changesOf(store, message));
+    else if (message.kind === "changes") this.feeds.get(from)?.receive(message);
+    else if (message.kind === "ask-inventory") this.reply(from, inventoryOf(store, message));
+    else if (message.kind === "ask-versions") {
+      const row = store.get(message.key);
+      if (store.doubts.cover(row)) return;
+      const tags = row.versions.map((held) => held.tag);
+      this.reply(from, { kind: "versions", id: message.id, settled: row.tag, size: row.size, tags });
+    } else if ("id" in message) this.peers.receive(from, message);
+  }
+
+  private reply(to: string, message: Message | undefined): void {
+    if (message) this.context.network.send(to, message);
   }
 
   /** Sends as many versions as fit in a message, oldest first, and names the next one without its pieces. */
   private offer(from: string, { id, key, atLeast, targets }: Of<"ask-offer">): void {
-    const { code } = this.shape;
+    const { shape, store, network } = this.context;
+    const { code } = shape;
     // No gateway owns more than d positions, and more than d stripes would be larger than their fragment.
     if (targets.length > code.d) return;
-    const row = this.store.get(key);
+    const row = store.get(key);
+    if (store.doubts.cover(row)) return;
     const versions: Of<"offer">["versions"] = [];
     let bytes = 0;
     for (const held of row.versions) {
@@ -64,10 +115,10 @@ export class Worker implements Machine {
         versions.push({ tag, size, pieces: [] });
         break;
       }
-      const fragment = this.store.bytesOf(held);
+      const fragment = store.bytesOf(held);
       const stripes = targets.map((target) => code.help(fragment, target));
       versions.push({ tag, size, pieces: targets.length > 0 ? stripes : [fragment] });
     }
-    this.network.send(from, { kind: "offer", id, settled: row.tag, versions });
+    network.send(from, { kind: "offer", id, settled: row.tag, versions });
   }
 }

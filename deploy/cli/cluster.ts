@@ -108,4 +108,15 @@ export function addClusterCommands(program: Command): void {
     .option("--json", "print one JSON object")
     .addHelpText("after", "\nIt exits with 0 only if every node is up and serving.")
     .action(async (flags: ClientFlags & { json?: boolean }) => (await import("./status.js")).showStatus(flags));
+  withClientOptions(program.command("scrub").description("check all stored data now, and heal what is damaged"), 3600)
+    .addHelpText("after", "\nIt exits with 0 only if every node ends up clean or healed.")
+    .action(async (flags: ClientFlags) => (await import("./repair.js")).scrub(flags));
+  withDir(
+    program
+      .command("replace <id>")
+      .description("give a node that lost its disk a new database, for its peers to refill"),
+  )
+    .option("--accept-loss", "for a damaged node without peers: serve what is left")
+    .addHelpText("after", "\nRun it on that node's machine. It never touches a database that can be read.")
+    .action(async (id: string, flags: { dir: string }) => (await import("./repair.js")).replace(id, flags));
 }

@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { stringify } from "smol-toml";
 import { LedgeError } from "../../shared/errors.js";
 import { createDataFolder, hasDatabase } from "../../shared/node/data-folder.js";
+import { syncPath } from "../../shared/store/files.js";
 import { configPath, validate } from "./load.js";
 import { type Config, configFormat, layoutOf, type NodeConfig, nodesOf } from "./schema.js";
 
@@ -94,9 +95,10 @@ export function createCluster(dir: string, flags: ClusterFlags): Config {
   mkdirSync(dir, { recursive: true });
   const fresh = folders.filter(({ folder }) => !existsSync(folder));
   try {
-    for (const { id, folder } of folders) createDataFolder(folder, id, layoutOf(config));
+    for (const { id, folder } of folders) createDataFolder({ id, folder, layout: layoutOf(config) });
     writeFileSync(`${path}.new`, render(config), { flush: true });
     renameSync(`${path}.new`, path);
+    syncPath(dir);
   } catch (error) {
     for (const { folder } of fresh) rmSync(folder, { recursive: true, force: true });
     throw error;

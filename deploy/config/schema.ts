@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { LedgeError, quote } from "../../shared/errors.js";
 import { filterProblem } from "../../shared/keys.js";
 import type { Layout } from "../../shared/layout.js";
 
@@ -7,6 +8,7 @@ export const defaultCacheBytes = 1024 ** 3;
 
 const whole = (rule: string): z.ZodInt => z.int(rule).min(0, rule);
 const count = whole("it must be a whole number, 0 or more");
+const rateRule = "it must be a whole number of bytes, 1024 or more";
 const portRule = "it must be a port, from 1 to 65535";
 const port = z.int(portRule).min(1, portRule).max(65_535, portRule);
 const idRule = "it must be up to 32 letters, digits, - or _, starting with a letter";
@@ -33,6 +35,10 @@ export const configSchema = z.strictObject({
   k: count.optional(),
   d: count.optional(),
   cache_bytes: whole("it must be a whole number of bytes, 0 or more").default(defaultCacheBytes),
+  repair_bytes_per_second: z
+    .int(rateRule)
+    .min(1024, rateRule)
+    .default(32 * 1024 ** 2),
   always_store: z.array(filter, "it must be a list of topic filters").default([]),
   gateways: z.array(node, "there must be at least one [[gateways]] table"),
   workers: z.array(node, "there must be at least one [[workers]] table"),
@@ -47,6 +53,17 @@ export function urlOf(scheme: "mqtt" | "http", node: NodeConfig): string {
 
 export function nodesOf(config: Config): NodeConfig[] {
   return [...config.gateways, ...config.workers];
+}
+
+export function nodeNamed(config: Config, id: string): NodeConfig {
+  const found = nodesOf(config).find((one) => one.id === id);
+  if (found) return found;
+  const known = nodesOf(config).map((one) => one.id);
+  throw new LedgeError(
+    "INVALID_ARGUMENT",
+    `This cluster has no node ${quote(id)}.`,
+    `Choose one of ${known.join(", ")}.`,
+  );
 }
 
 export function layoutOf(config: Config): Layout {

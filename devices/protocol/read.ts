@@ -1,10 +1,13 @@
 import type { Shape } from "../../shared/layout.js";
 import { type Found, recover } from "../../shared/protocol/found.js";
-import { type Network, patienceTicks } from "../../shared/protocol/network.js";
+import { type Network, patienceTicks, ticks } from "../../shared/protocol/network.js";
 import type { Question, Reply, Round, Rounds } from "../../shared/protocol/rounds.js";
 import { tombstone } from "../../shared/sealed.js";
 import { noTag } from "../../shared/tags.js";
 import type { Message, Of } from "../../shared/wire/messages.js";
+
+/** How long a gateway that has just started gets to reach the workers, before a read is given up. */
+const uplinkGraceTicks = ticks(600);
 
 /** No reachable gateway holds the value, and none can reach enough workers to regenerate it. */
 export type ReadOutcome = Found | "uplink-down";
@@ -90,7 +93,10 @@ export class Read implements Question {
       request: (id) => ({ kind: "ask-data", id, key, wanted, thorough }),
       reply: (round, from, reply) => {
         let found: Found | undefined;
-        if (reply.kind === "nothing" && reply.uplinkDown) cutOff.add(from);
+        if (reply.kind === "nothing" && reply.uplinkDown) {
+          cutOff.add(from);
+          round.ticksLeft = Math.min(round.ticksLeft, uplinkGraceTicks);
+        }
         if (reply.kind === "data") found = { tag: reply.tag, size: reply.value.length, value: reply.value };
         if (reply.kind === "fragments") {
           fragments.set(from, reply);

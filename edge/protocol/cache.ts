@@ -21,7 +21,8 @@ export class Cache {
   }
 
   tick(): void {
-    const { store, cacheBytes } = this.context;
+    const { store } = this.context;
+    const cacheBytes = store.hasRoom ? this.context.cacheBytes : 0;
     if (store.totals.settledBytes <= cacheBytes) return;
     const before = this.cleanUpTo;
     for (const folded of store.rowsChangedAfter(before, rowsPerTickMax)) {

@@ -1,4 +1,5 @@
 import { patienceTicks, ticks } from "../../shared/protocol/network.js";
+import { isIntact } from "../../shared/sealed.js";
 import { versionOf } from "../../shared/store/rows.js";
 import { clockOf, type Tag } from "../../shared/tags.js";
 import type { Of } from "../../shared/wire/messages.js";
@@ -8,6 +9,8 @@ import { type Lease, Leases } from "./leases.js";
 /** Uncommitted writes that a gateway takes from clients. Peers may add as many each, or all could jam when full. */
 const uncommittedWritesMax = 32_768;
 const tagWaitersMax = 65_536;
+/** Far more than a gateway can fall behind before it hears from its peers. */
+const clockLeadMax = 2 ** 32;
 const writersPerTagMax = 8;
 /** Votes wait this long for their value. If it comes later, finishing the write collects them again. */
 const earlyVoteTicks = ticks(2000);
@@ -50,6 +53,8 @@ export class Commits {
   }
 
   putData(writer: string, { key, tag, value }: Of<"put-data">): void {
+    // Either would spoil more than this write: a value that never decodes, or a clock with no room left above it.
+    if (!isIntact(value) || clockOf(tag) > this.context.store.totals.knownClock + clockLeadMax) return;
     const ballot = this.accept(key, tag, value, uncommittedWritesMax);
     if (ballot === "overtaken") this.context.network.send(writer, { kind: "put-done", tag });
     else if (ballot) {
@@ -100,13 +105,18 @@ export class Commits {
     const { store, cacheBytes } = this.context;
     const row = store.get(key);
     const worthHolding = tag > row.tag || (tag === row.tag && (size <= cacheBytes || (row.owed > 0 && !persisted)));
-    if (value && size > 0 && worthHolding && !versionOf(row, tag)) store.add(key, tag, size, value);
+    if (value && size > 0 && worthHolding && store.hasRoom && !versionOf(row, tag)) store.add(key, tag, size, value);
     if (tag > row.tag) this.commit(key, tag, size);
     if (!persisted || row.owed === 0) return;
     if (tag === row.tag) {
       store.advance(key, tag, size, 0);
       if ((size === 0 || size > cacheBytes) && versionOf(row, tag)) store.drop(key, tag);
     } else if (clockOf(tag) > row.owed) store.advance(key, row.tag, row.size, clockOf(tag));
+  }
+
+  /** A peer that is healing may have lost values that it voted for. It votes again when they are forwarded. */
+  forgetVotesOf(peer: string): void {
+    for (const { voters } of this.ballots.values()) if (voters.includes(peer)) voters.splice(voters.indexOf(peer), 1);
   }
 
   tick(): void {
@@ -118,6 +128,7 @@ export class Commits {
   private accept(key: string, tag: Tag, value: Uint8Array, limit: number): Ballot | "overtaken" | undefined {
     const { store } = this.context;
     const row = store.get(key);
+    if (tag > row.tag && value.length > 0 && !store.hasRoom && !versionOf(row, tag)) return undefined;
     const ballot = tag <= row.tag ? "overtaken" : this.ballotFor(key, tag, limit);
     if (!ballot) return undefined;
     if (ballot !== "overtaken" && !versionOf(row, tag)) {

@@ -1,3 +1,4 @@
+import { damaged } from "../../shared/store/checksums.js";
 import type { Of } from "../../shared/wire/messages.js";
 import type { Context } from "./context.js";
 import { type Lease, Leases } from "./leases.js";
@@ -16,6 +17,7 @@ export class Flushes {
   ) {}
 
   flush(from: string, { id }: Of<"flush">): void {
+    if (this.context.store.doubts.first) return;
     this.waiting.hold(everyKey, { from, id, clock: this.context.store.totals.committedClock });
     this.check();
   }
@@ -29,6 +31,8 @@ export class Flushes {
     const { store, network } = this.context;
     store.fold();
     const oldest = store.owedAfter({ owed: 0, key: "" }, 1)[0]?.owed ?? Number.POSITIVE_INFINITY;
+    if (store.totals.owedKeys > 0 !== Number.isFinite(oldest))
+      throw damaged("the backlog's index disagrees with the rows");
     for (const { from, id } of this.waiting.take(everyKey, (flush) => flush.clock < oldest)) {
       network.send(from, { kind: "done", id });
     }

@@ -31,7 +31,9 @@ export class GatewayWithClient implements Machine {
 
   receive(from: string, message: Message): void {
     const forClient = repliesToClients.has(message.kind) && this.context.shape.gateways.includes(from);
-    (forClient ? this.client : this.gateway).receive(from, message);
+    if (forClient) this.client.receive(from, message);
+    // A page may answer the client's listing or the gateway's healing. Its id tells them apart.
+    if (!forClient || message.kind === "page") this.gateway.receive(from, message);
   }
 
   tick(): void {

@@ -1,19 +1,31 @@
 import { changesOf } from "../../shared/protocol/feed.js";
 import type { Machine } from "../../shared/protocol/network.js";
 import { Rounds } from "../../shared/protocol/rounds.js";
-import { pageOf } from "../../shared/store/pages.js";
+import { inventoryOf, pageOf } from "../../shared/store/pages.js";
 import type { Tag } from "../../shared/tags.js";
-import { clockKey, type Message } from "../../shared/wire/messages.js";
+import { clockKey, type Kind, type Message } from "../../shared/wire/messages.js";
 import { Cache } from "./cache.js";
 import { CatchUp } from "./catch-up.js";
 import { Claims } from "./claims.js";
 import { Commits } from "./commits.js";
 import type { Context } from "./context.js";
 import { Flushes } from "./flushes.js";
+import { Healing } from "./healing.js";
 import { Offloads } from "./offloads.js";
 import { Reads } from "./reads.js";
 import { Takeover } from "./takeover.js";
 import { Watches } from "./watches.js";
+
+const onlyReads = new Set<Kind>([
+  "ask-tag",
+  "ask-data",
+  "stop-reading",
+  "put-tag",
+  "list",
+  "offer",
+  "watch",
+  "unwatch",
+]);
 
 /** These run before the turn's disk commit, so a listener must hold back whatever it sends until after it. */
 export interface GatewayListener {
@@ -26,6 +38,7 @@ export class Gateway implements Machine {
   readonly claims: Claims;
   readonly commits: Commits;
   readonly offloads: Offloads;
+  readonly healing: Healing;
   private readonly workers: Rounds;
   private readonly reads: Reads;
   private readonly takeover: Takeover;
@@ -52,29 +65,26 @@ export class Gateway implements Machine {
     this.flushes = new Flushes(context, this.offloads);
     this.cache = new Cache(context);
     this.catchUp = new CatchUp(context, this.commits);
+    this.healing = new Healing(context);
     this.watches = new Watches(context);
   }
 
   receive(from: string, message: Message): void {
     const { gateways, workers } = this.context.shape;
+    const { isReadOnly, doubts } = this.context.store;
+    if (isReadOnly && !onlyReads.has(message.kind)) return;
+    if (doubts.current.clocksLost && (message.kind === "ask-clock" || message.kind === "claim")) return;
     if (this.fromClient(from, message)) return;
     if (gateways.includes(from)) this.fromGateway(from, message);
     else if (workers.includes(from) && "id" in message) this.workers.receive(from, message);
   }
 
   tick(): void {
-    this.context.store.tick();
-    for (const part of [
-      this.workers,
-      this.commits,
-      this.reads,
-      this.flushes,
-      this.offloads,
-      this.cache,
-      this.catchUp,
-    ]) {
-      part.tick();
-    }
+    const { store } = this.context;
+    const writing = store.isReadOnly
+      ? []
+      : [store, this.commits, this.flushes, this.offloads, this.cache, this.catchUp, this.healing];
+    for (const part of [...writing, this.workers, this.reads]) part.tick();
   }
 
   endTurn(): void {
@@ -83,6 +93,7 @@ export class Gateway implements Machine {
 
   linkChanged(peer: string, up: boolean): void {
     this.workers.linkChanged(peer, up);
+    this.healing.linkChanged(peer, up);
     if (!up) this.watches.clientLeft(peer);
   }
 
@@ -94,7 +105,7 @@ export class Gateway implements Machine {
     else if (message.kind === "ask-data") this.reads.askData(from, message);
     else if (message.kind === "stop-reading") this.reads.stopReading(from, message);
     else if (message.kind === "list")
-      this.context.network.send(
+      this.reply(
         from,
         pageOf(this.context.store, message, (row) => row),
       );
@@ -115,7 +126,16 @@ export class Gateway implements Machine {
     else if (message.kind === "offloading") this.takeover.heardFrom(from);
     else if (message.kind === "claim") this.claims.claim(from, message);
     else if (message.kind === "release") this.claims.release(from, message);
-    else if (message.kind === "ask-changes") this.context.network.send(from, changesOf(this.context.store, message));
+    else if (message.kind === "ask-changes") this.reply(from, changesOf(this.context.store, message));
     else if (message.kind === "changes") this.catchUp.changes(from, message);
+    else if (message.kind === "page") this.healing.receive(from, message);
+    else if (message.kind === "ask-inventory") {
+      this.commits.forgetVotesOf(from);
+      this.reply(from, inventoryOf(this.context.store, message));
+    }
+  }
+
+  private reply(to: string, message: Message | undefined): void {
+    if (message) this.context.network.send(to, message);
   }
 }

@@ -1,7 +1,9 @@
 import { patienceTicks, ticks } from "../../shared/protocol/network.js";
 import type { Question, Rounds } from "../../shared/protocol/rounds.js";
 import type { OwedKey } from "../../shared/store/disk.js";
+import type { Tag } from "../../shared/tags.js";
 import type { Commits } from "./commits.js";
+import { Confirmations, type Unconfirmed } from "./confirmations.js";
 import type { Context } from "./context.js";
 import type { Takeover } from "./takeover.js";
 
@@ -18,6 +20,7 @@ const backlogStart: OwedKey = { owed: 0, key: "" };
 /** Write-to-L2. The backlog is an index on disk, and sweeps walk it oldest first. */
 export class Offloads {
   private readonly inFlight = new Set<string>();
+  private readonly confirmations: Confirmations;
   private bytesInFlight = 0;
   /** Undefined between sweeps. */
   private cursor: OwedKey | undefined;
@@ -30,7 +33,9 @@ export class Offloads {
     private readonly workers: Rounds,
     private readonly commits: Commits,
     private readonly takeover: Takeover,
-  ) {}
+  ) {
+    this.confirmations = new Confirmations(workers, context.shape.workerQuorum);
+  }
 
   /** Starts the next sweep now, if none is under way. */
   hurry(): void {
@@ -47,6 +52,7 @@ export class Offloads {
   }
 
   endTurn(): void {
+    this.confirmations.endTurn();
     if (!this.cursor || this.keysThisTick >= keysPerTickMax || !this.hasRoom() || !this.uplinkIsUp()) return;
     const page = this.context.store.owedAfter(this.cursor, keysPerTurnMax);
     const bytesBefore = this.bytesInFlight;
@@ -70,7 +76,7 @@ export class Offloads {
   }
 
   private offload(key: string): void {
-    const { store, shape, network } = this.context;
+    const { store, shape } = this.context;
     const row = store.get(key);
     if (row.owed === 0) return;
     const { tag, size } = row;
@@ -89,21 +95,43 @@ export class Offloads {
         size,
         fragment: fragments[shape.workerPosition(to)] as Uint8Array,
       }),
-      reply: (round) => {
-        if (round.answered.length < shape.workerQuorum) return;
+      reply: (_round, from, reply) => {
+        if (reply.kind !== "incarnation" || offload.acknowledged.get(from) === reply.incarnation) return;
+        offload.acknowledged.set(from, reply.incarnation);
+        this.confirmations.acknowledged(offload);
+      },
+    };
+    const offload: Unconfirmed = {
+      acknowledged: new Map(),
+      done: false,
+      lostBy: (worker) => {
+        offload.acknowledged.delete(worker);
+        this.workers.expectMore(round, worker, true);
+      },
+      confirmed: () => {
+        offload.done = true;
         this.workers.close(round);
-        this.inFlight.delete(key);
-        this.bytesInFlight -= size;
-        this.finished++;
-        for (const worker of shape.workers) network.send(worker, { kind: "settle", key, tag, size });
-        const notice = { kind: "committed", key, tag, size, persisted: true, value: null } as const;
-        this.context.tellPeers(notice);
-        this.commits.adopt(notice);
+        this.persisted(key, tag, size);
       },
     };
     this.inFlight.add(key);
     this.bytesInFlight += size;
     // A link delivers or breaks, and a mended link repeats at once. So this wait can afford to suit a slow uplink.
-    this.workers.start(question, shape.workers.length, patienceTicks(this.bytesInFlight * shape.workers.length));
+    const round = this.workers.start(
+      question,
+      shape.workers.length,
+      patienceTicks(this.bytesInFlight * shape.workers.length),
+    );
+  }
+
+  private persisted(key: string, tag: Tag, size: number): void {
+    const { shape, network } = this.context;
+    this.inFlight.delete(key);
+    this.bytesInFlight -= size;
+    this.finished++;
+    for (const worker of shape.workers) network.send(worker, { kind: "settle", key, tag, size });
+    const notice = { kind: "committed", key, tag, size, persisted: true, value: null } as const;
+    this.context.tellPeers(notice);
+    this.commits.adopt(notice);
   }
 }

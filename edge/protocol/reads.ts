@@ -39,6 +39,7 @@ export class Reads {
 
   askTag(from: string, { id, key, withValue }: Of<"ask-tag">): void {
     const row = this.context.store.get(key);
+    if (this.context.store.doubts.cover(row)) return;
     const value = withValue && row.size <= valueBytesWithTagMax ? this.context.valueOf(row, row.tag) : null;
     const held = value !== null || versionOf(row, row.tag) !== undefined;
     this.context.network.send(from, { kind: "tag", id, tag: row.tag, size: row.size, held, value });
@@ -149,6 +150,7 @@ export class Reads {
 
   private found(key: string, tag: Tag, value: Uint8Array): void {
     this.serve(key, tag, value);
+    if (this.context.store.isReadOnly) return;
     // Only committed tags are ever offloaded, so a worker's fragment is as good as a gateway's word.
     this.commits.adopt({ key, tag, size: value.length, persisted: false, value });
   }

@@ -68,6 +68,7 @@ export class AcceptedLink {
     if (hello?.kind !== "hello") throw new Error("a link must begin with hello");
     const { welcome, ...peer } = this.acceptor.admit(hello);
     this.peer = peer;
+    if (peer.isNode) this.gate.exempt();
     this.pipe.wire.publish(frameOf(noScope, welcome));
     this.acceptor.opened(peer.address, this.pipe);
   }

@@ -25,6 +25,7 @@ export class Broker {
   private readonly visits = new Map<Duplex, Visit>();
   /** aedes asks about a session by client id alone. An entry lasts from admission until that question. */
   private readonly resuming = new Set<string>();
+  private readonly arriving = { bytes: 0 };
   private readonly aedes: Aedes;
 
   constructor(
@@ -73,7 +74,7 @@ export class Broker {
   }
 
   accept(socket: Duplex): void {
-    const gate = new Gate(socket);
+    const gate = new Gate(socket, this.arriving);
     const visit: Visit = { gate };
     this.visits.set(gate, visit);
     const client = this.aedes.handle(gate) as Client & { _disconnected: boolean };

@@ -39,3 +39,7 @@ export interface Guest {
 export interface Door {
   knock(connect: IConnectPacket, gate: Gate, answer: (admission: Admission) => void): void;
 }
+
+export function closedDoor(code: (typeof refusal)[keyof typeof refusal], reason: string): Door {
+  return { knock: (_connect, _gate, answer) => answer({ code, reason }) };
+}

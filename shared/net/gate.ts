@@ -1,9 +1,11 @@
 import { Duplex } from "node:stream";
-import { packetBytesMax } from "../limits.js";
+import { arrivingBytesMax, packetBytesMax } from "../limits.js";
 
 /** A CONNECT holds at most five fields of 64 KiB. Until it is accepted, a stranger gets no more room than that. */
 const connectBytesMax = 5 * 65_537 + 16;
 const lengthBytesMax = 4;
+/** A packet up to this size is not counted against the node's budget. */
+const smallPacketBytesMax = 64 * 1024;
 /** How long a closing connection's last bytes, such as a refusal, get to leave. */
 const lingerMs = 1000;
 
@@ -28,7 +30,13 @@ export class Gate extends Duplex {
   private length = 0;
   private bodyLeft = 0;
 
-  constructor(private readonly socket: Duplex) {
+  private reservedBytes = 0;
+
+  /** `arriving` counts the large packets that are part-way in, over all the gates that share it. */
+  constructor(
+    private readonly socket: Duplex,
+    private arriving: { bytes: number } = { bytes: 0 },
+  ) {
     super();
     socket.on("data", (chunk: Buffer) => {
       this.receivedBytes += chunk.length;
@@ -53,6 +61,12 @@ export class Gate extends Duplex {
     this.flow();
   }
 
+  /** Keeps clients that use up the shared budget from cutting this connection. */
+  exempt(): void {
+    this.reserve(0);
+    this.arriving = { bytes: 0 };
+  }
+
   throttle(throttled: boolean): void {
     this.throttled = throttled;
     this.flow();
@@ -74,6 +88,7 @@ export class Gate extends Duplex {
   }
 
   override _destroy(error: Error | null, done: (error: Error | null) => void): void {
+    this.reserve(0);
     if (this.socket.writable && !this.socket.writableNeedDrain) {
       const timer = setTimeout(() => this.socket.destroy(), lingerMs).unref();
       this.socket.once("close", () => clearTimeout(timer));
@@ -99,6 +114,7 @@ export class Gate extends Duplex {
         const step = Math.min(this.bodyLeft, chunk.length - at);
         at += step;
         this.bodyLeft -= step;
+        if (this.bodyLeft === 0) this.reserve(0);
       } else this.readHeader(chunk[at++] as number);
       if (this.phase === "connect" && this.headerBytes === 0 && this.bodyLeft === 0) this.phase = "deciding";
     }
@@ -117,7 +133,16 @@ export class Gate extends Duplex {
     else if (byte < 0x80) {
       this.bodyLeft = this.length;
       this.headerBytes = 0;
+      if (this.length > smallPacketBytesMax) this.reserve(this.length);
     } else if (this.headerBytes > lengthBytesMax) this.destroy(new Error("a packet's length field is malformed"));
+  }
+
+  private reserve(bytes: number): void {
+    this.arriving.bytes += bytes - this.reservedBytes;
+    this.reservedBytes = bytes;
+    if (bytes > 0 && this.arriving.bytes > arrivingBytesMax) {
+      this.destroy(new Error(`large packets of over ${arrivingBytesMax} bytes in all are arriving at once`));
+    }
   }
 
   private flow(): void {

@@ -110,6 +110,14 @@ export class Host implements Network {
     this.hosted = undefined;
   }
 
+  /** Drops the machine, and all that it has said in this turn. */
+  halt(): void {
+    this.hosted = undefined;
+    for (const pipe of this.unflushed) pipe.frames.take();
+    this.toSelf = [];
+    this.waitingForCommit = [];
+  }
+
   private endTurn(): void {
     try {
       this.hosted?.machine.endTurn();
@@ -133,10 +141,7 @@ export class Host implements Network {
 
   private fail(error: unknown): void {
     const failed = this.hosted;
-    this.hosted = undefined;
-    for (const pipe of this.unflushed) pipe.frames.take();
-    this.toSelf = [];
-    this.waitingForCommit = [];
+    this.halt();
     failed?.fault(error);
   }
 }

@@ -1,72 +1,27 @@
-import { existsSync } from "node:fs";
+import { existsSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { LedgeError } from "../errors.js";
-import type { Layout } from "../layout.js";
+import { damaged } from "../store/checksums.js";
 import { Database, databaseFile } from "../store/database.js";
-import { Notes } from "../store/notes.js";
-import { SqliteDisk, schema } from "../store/sqlite-disk.js";
+import { noDoubt } from "../store/doubts.js";
+import { spaceIn } from "../store/files.js";
+import { SqliteDisk } from "../store/sqlite-disk.js";
 import { Store } from "../store/store.js";
-import { text } from "../wire/fields.js";
-
-export interface DataFolder {
-  readonly database: Database;
-  readonly store: Store;
-}
-
-/** What the stored data depends on, by the names in ledge.toml. Addresses may change, but none of this. */
-function identityOf(id: string, layout: Layout): Record<string, string | number> {
-  return {
-    node: id,
-    cluster: layout.cluster,
-    gateways: layout.gateways.map((member) => member.id).join(", "),
-    workers: layout.workers.map((member) => member.id).join(", "),
-    gateway_failures: layout.gatewayFailures,
-    worker_failures: layout.workerFailures,
-    k: layout.k,
-    d: layout.d,
-  };
-}
-
-function identityNotes(disk: SqliteDisk): Notes<string> {
-  return new Notes(disk, "node", text(64 * 1024));
-}
+import { checkIdentity, type Place } from "./identity.js";
+import { Mark, readMark } from "./mark.js";
+import { installStaged, stageBlank } from "./staging.js";
 
 export function hasDatabase(folder: string): boolean {
   return existsSync(join(folder, databaseFile));
 }
 
-/** Only this makes a database. A node never does by itself, since a lost disk would look like a first start. */
-export function createDataFolder(folder: string, id: string, layout: Layout): void {
-  const database = new Database(folder, { create: true });
-  try {
-    database.sqlite.exec(`BEGIN; ${schema}`);
-    const disk = SqliteDisk.create(database, layout);
-    identityNotes(disk).set("identity", JSON.stringify(identityOf(id, layout)));
-    Store.format(disk);
-  } finally {
-    database.close();
-  }
+/** Only a new cluster gets a database free of doubt. To a node, a lost disk would look just like a first start. */
+export function createDataFolder(place: Place): void {
+  stageBlank(place, noDoubt);
+  installStaged(place.folder);
 }
 
-export function openDataFolder(folder: string, id: string, layout: Layout): DataFolder {
-  if (!hasDatabase(folder)) {
-    throw new LedgeError("DAMAGED", `${id} has no database in ${folder}.`, "Mount its disk, or check --dir.");
-  }
-  const database = openLocked(folder, id);
-  try {
-    const disk = SqliteDisk.find(database, layout);
-    const stored = disk && identityNotes(disk).get("identity");
-    if (!disk || !stored)
-      throw new LedgeError("DAMAGED", `The database in ${folder} does not say whose it is.`, "Check this node's disk.");
-    checkIdentity(JSON.parse(stored), identityOf(id, layout), folder);
-    return { database, store: new Store(disk) };
-  } catch (error) {
-    database.close();
-    throw error;
-  }
-}
-
-function openLocked(folder: string, id: string): Database {
+function openLocked({ folder, id }: Place): Database {
   try {
     return new Database(folder, { create: false });
   } catch (error) {
@@ -79,13 +34,58 @@ function openLocked(folder: string, id: string): Database {
   }
 }
 
-function checkIdentity(stored: Record<string, unknown>, wanted: Record<string, unknown>, folder: string): void {
-  const field = Object.keys(wanted).find((name) => stored[name] !== wanted[name]);
-  if (field === undefined) return;
-  const cause = `The data in ${folder} was written with ${field} = ${stored[field]}, but now it is ${wanted[field]}.`;
-  throw new LedgeError(
-    "BAD_CONFIG",
-    cause,
-    "Put that field of ledge.toml back, or use the data folder that belongs to it.",
-  );
+/** A node's open, locked and checked data. */
+export class DataFolder {
+  readonly database: Database;
+  readonly store: Store;
+  private readonly mark: Mark | undefined;
+  private readonly inode: number | undefined;
+
+  constructor(
+    private readonly place: Place,
+    readOnly = false,
+  ) {
+    installStaged(place.folder);
+    if (!hasDatabase(place.folder)) throw damaged("its file is missing");
+    this.database = openLocked(place);
+    try {
+      const disk = SqliteDisk.find(this.database, place.layout);
+      if (!disk) throw damaged("it does not say whose it is");
+      checkIdentity(disk, place);
+      this.store = new Store(disk, readOnly);
+      const { totals } = this.store;
+      const { incarnation, changes } = readMark(place.folder) ?? totals;
+      if (incarnation !== totals.incarnation || changes > totals.changes)
+        throw damaged("it has lost its latest commits");
+      this.inode = this.currentInode();
+      this.inspect();
+      this.mark = readOnly ? undefined : new Mark(place.folder);
+    } catch (error) {
+      this.database.close();
+      throw error;
+    }
+  }
+
+  commit(): void {
+    this.store.commit();
+    this.mark?.set(this.store.totals);
+  }
+
+  /** Call it now and then. It notices a disk that is filling up, and a folder that was deleted under the node. */
+  inspect(): void {
+    if (this.currentInode() !== this.inode) throw damaged("its file was removed while in use");
+    const { freeBytes, reserveBytes } = spaceIn(this.place.folder);
+    const hasRoom = freeBytes > reserveBytes || freeBytes + this.database.reusableBytes > reserveBytes;
+    this.store.hasRoom = hasRoom && !this.store.isReadOnly;
+    this.mark?.syncInBackground();
+  }
+
+  close(): void {
+    this.mark?.close();
+    this.database.close();
+  }
+
+  private currentInode(): number | undefined {
+    return statSync(join(this.place.folder, databaseFile), { throwIfNoEntry: false })?.ino;
+  }
 }

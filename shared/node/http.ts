@@ -10,6 +10,7 @@ const gauges: [name: string, help: string, read: (status: NodeStatus) => number]
   ["ledge_connections", "Open MQTT connections.", (status) => status.connections],
   ["ledge_keys", "Keys that have a value.", (status) => status.keys],
   ["ledge_held_bytes", "Bytes of values or fragments held.", (status) => status.heldBytes],
+  ["ledge_repair_active", "1 while this node is repairing.", (status) => Number(status.repair?.active ?? 0)],
   ["ledge_backlog_keys", "Keys for which this node has work left.", (status) => status.backlog],
 ];
 

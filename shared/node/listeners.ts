@@ -2,6 +2,7 @@ import { createServer as createHttpServer, type RequestListener } from "node:htt
 import { createServer, type Server } from "node:net";
 import type { Duplex } from "node:stream";
 import { LedgeError, messageOf } from "../errors.js";
+import { socketsMax } from "../limits.js";
 import type { Broker } from "../net/broker.js";
 import { acceptWebSockets, sortByFirstByte } from "../net/websockets.js";
 import type { NodeSettings } from "./settings.js";
@@ -29,6 +30,8 @@ export async function openPorts(
   const http = createHttpServer({ noDelay: true }, serveHttp);
   const mqtt = createServer({ noDelay: true, allowHalfOpen: true }, (socket) => sortByFirstByte(socket, http, accept));
   acceptWebSockets(http, accept);
+  mqtt.maxConnections = socketsMax;
+  http.maxConnections = socketsMax;
   const close = (): void => {
     mqtt.close();
     http.close();

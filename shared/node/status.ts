@@ -1,3 +1,12 @@
+/** A node's progress in getting back what it lost or missed. The counts start with its process. */
+export interface Repair {
+  readonly active: boolean;
+  readonly keysDone: number;
+  /** Null while the node does not yet know which keys exist. */
+  readonly keysLeft: number | null;
+  readonly downloadedBytes: number;
+}
+
 /** What a node says of itself, at /healthz and to `ledge status`. */
 export interface NodeStatus {
   readonly id: string;
@@ -5,7 +14,7 @@ export interface NodeStatus {
   readonly pid: number;
   readonly serving: boolean;
   /** Why it is not serving, and what to do about it. */
-  readonly problem?: string;
+  readonly problem?: string | undefined;
   readonly reaches: string[];
   readonly connections: number;
   readonly keys: number;
@@ -13,6 +22,11 @@ export interface NodeStatus {
   readonly heldBytes: number;
   /** On a gateway, the keys whose newest value the workers lack. */
   readonly backlog: number;
+  /** Missing while the node has no usable database. */
+  readonly repair?: Repair | undefined;
+  /** True from a request to scrub until a whole pass has found nothing. */
+  readonly scrubbing: boolean;
+  readonly damageFound: number;
   /** Figures that only one role has. */
   readonly details: Record<string, number>;
 }

@@ -1,7 +1,7 @@
 import type { Notes } from "../store/notes.js";
 import type { Store } from "../store/store.js";
 import type { Random } from "../tags.js";
-import { uint } from "../wire/fields.js";
+import { struct, type TypeOf, uint } from "../wire/fields.js";
 import type { Of } from "../wire/messages.js";
 import { type Network, ticks } from "./network.js";
 import { type Question, type Reply, Rounds } from "./rounds.js";
@@ -11,12 +11,17 @@ export type FeedEntry = Of<"changes">["entries"][number];
 const entriesPerPage = 512;
 const pollTicks = ticks(1000);
 
+/** A peer whose database was rebuilt numbers its rows anew. */
+const cursorBody = struct({ incarnation: uint, seq: uint });
+type Cursor = TypeOf<typeof cursorBody>;
+
 /** Answers a peer that asks which rows have changed. */
 export function changesOf(store: Store, { id, after }: Of<"ask-changes">): Of<"changes"> {
   const rows = store.rowsChangedAfter(after, entriesPerPage);
   return {
     kind: "changes",
     id,
+    incarnation: store.totals.incarnation,
     entries: rows.map(({ seq, key, tag, size, owed }) => ({ seq, key, tag, size, owed: owed > 0 })),
   };
 }
@@ -24,8 +29,10 @@ export function changesOf(store: Store, { id, after }: Of<"ask-changes">): Of<"c
 /** Follows one peer's changed rows in the background, so that a node that missed messages catches up. */
 export class Feed {
   private readonly rounds: Rounds;
-  private readonly cursors: Notes<number>;
-  private cursor: number;
+  private readonly cursors: Notes<Cursor>;
+  private cursor: Cursor;
+  /** True from the start, or from a broken link, until the end of the feed has been seen. */
+  isBehind = true;
   private ticksLeft = 1;
   private asking = false;
 
@@ -38,12 +45,18 @@ export class Feed {
     private readonly absorb: (entries: FeedEntry[]) => number,
   ) {
     this.rounds = new Rounds([peer], network, random);
-    this.cursors = store.notes("feed", uint);
-    this.cursor = this.cursors.get(peer) ?? 0;
+    this.cursors = store.notes("feed", cursorBody);
+    this.cursor = this.cursors.get(peer) ?? { incarnation: 0, seq: 0 };
   }
 
   receive(reply: Reply): void {
     this.rounds.receive(this.peer, reply);
+  }
+
+  linkChanged(up: boolean): void {
+    if (!up) this.isBehind = true;
+    this.ticksLeft = 1;
+    this.rounds.linkChanged(this.peer, up);
   }
 
   tick(): void {
@@ -53,19 +66,25 @@ export class Feed {
 
   private ask(): void {
     const question: Question = {
-      request: (id) => ({ kind: "ask-changes", id, after: this.cursor }),
+      request: (id) => ({ kind: "ask-changes", id, after: this.cursor.seq }),
       reply: (round, _from, reply) => {
         if (reply.kind !== "changes") return;
         this.rounds.close(round);
         this.asking = false;
+        if (this.cursor.seq > 0 && reply.incarnation !== this.cursor.incarnation) {
+          this.cursor = { incarnation: reply.incarnation, seq: 0 };
+          this.ask();
+          return;
+        }
         const absorbed = this.absorb(reply.entries);
         const last = reply.entries[absorbed - 1];
         if (last) {
-          this.cursor = last.seq;
-          this.cursors.set(this.peer, last.seq);
+          this.cursor = { incarnation: reply.incarnation, seq: last.seq };
+          this.cursors.set(this.peer, this.cursor);
         }
         this.ticksLeft = absorbed < reply.entries.length ? 1 : pollTicks;
         if (absorbed === entriesPerPage) this.ask();
+        else this.isBehind = false;
       },
     };
     this.asking = true;

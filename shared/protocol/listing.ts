@@ -1,4 +1,5 @@
 import { compareKeys } from "../keys.js";
+import type { KeyRange } from "../store/doubts.js";
 import { higher, noTag, type Tag } from "../tags.js";
 import type { Of } from "../wire/messages.js";
 import { type Cancel, patienceTicks } from "./network.js";
@@ -48,9 +49,18 @@ export function listPage(
   after: string,
   done: (page: Page) => void,
 ): Cancel {
+  return gatherPage(layer, quorum, (id) => ({ kind: "list", id, filter, after }), done);
+}
+
+/** The first page of all that a healing node's peers hold in a range. */
+export function inventoryPage(peers: Rounds, count: number, range: KeyRange, done: (page: Page) => void): Cancel {
+  return gatherPage(peers, count, (id) => ({ kind: "ask-inventory", id, ...range }), done);
+}
+
+function gatherPage(layer: Rounds, quorum: number, request: Question["request"], done: (page: Page) => void): Cancel {
   const pages = new Map<string, Of<"page">>();
   const question: Question = {
-    request: (id) => ({ kind: "list", id, filter, after }),
+    request,
     reply(round, from, reply) {
       if (reply.kind !== "page") return;
       pages.set(from, reply);

@@ -1,25 +1,32 @@
-import { mkdirSync } from "node:fs";
+import { existsSync, mkdirSync } from "node:fs";
 import { join } from "node:path";
 import Sqlite from "better-sqlite3";
 import { LedgeError } from "../errors.js";
+import { damaged } from "./checksums.js";
+import { spaceIn, syncPath } from "./files.js";
 
 export const databaseFormat = 1;
 export const databaseFile = "ledge.db";
 
 const pageCacheKiB = 16 * 1024;
-/** SQLite checkpoints at this many pages, and cuts a larger log back to twice that. */
+/** SQLite checkpoints at this many pages, or fewer on a small disk, and cuts a larger log back to twice that. */
 const walPagesMax = 4000;
 const pageBytes = 4096;
 /** An idle node gives space back once it has written this many bytes, so that a trickle of writes costs no extra. */
 const tidyAfterBytes = 128 * 1024;
 const vacuumPagesPerStep = 2048;
+/** SQLite's own check cannot be paused, so it is run only on a file that takes it a moment. */
+const checkedPagesMax = 8192;
+const probeBytes = 1024 * 1024;
 
 /** One node's SQLite file. Writes gather in one transaction until `commit`, which syncs. */
 export class Database {
   readonly sqlite: Sqlite.Database;
   private readonly begin: Sqlite.Statement;
   private readonly end: Sqlite.Statement;
-  private bytesSinceTidy = 0;
+  /** An estimate. */
+  bytesWritten = 0;
+  private tidiedAtBytes = 0;
   private lastCommitAt = 0;
 
   constructor(folder: string, { create }: { create: boolean }) {
@@ -38,7 +45,7 @@ export class Database {
   write(statement: Sqlite.Statement, ...parameters: unknown[]): Sqlite.RunResult {
     if (!this.sqlite.inTransaction) this.begin.run();
     const last = parameters.at(-1);
-    this.bytesSinceTidy += last instanceof Uint8Array ? last.length : pageBytes;
+    this.bytesWritten += last instanceof Uint8Array ? last.length : pageBytes;
     return statement.run(...parameters);
   }
 
@@ -51,11 +58,41 @@ export class Database {
   /** Returns freed pages and the log's space to the file system, a step at a time. */
   tidyIfQuietFor(quietMs: number): void {
     if (performance.now() - this.lastCommitAt < quietMs) return;
-    if (this.bytesSinceTidy < tidyAfterBytes || this.sqlite.inTransaction) return;
+    if (this.bytesWritten - this.tidiedAtBytes < tidyAfterBytes || this.sqlite.inTransaction) return;
     this.sqlite.exec(`PRAGMA incremental_vacuum(${vacuumPagesPerStep})`);
     if (this.sqlite.pragma("freelist_count", { simple: true }) !== 0) return;
+    this.checkpoint();
+    this.tidiedAtBytes = this.bytesWritten;
+  }
+
+  /** Moves all that the log holds into the main file. */
+  checkpoint(): void {
     this.sqlite.pragma("wal_checkpoint(TRUNCATE)");
-    this.bytesSinceTidy = 0;
+  }
+
+  /** Free pages within the file. */
+  get reusableBytes(): number {
+    return (this.sqlite.pragma("freelist_count", { simple: true }) as number) * pageBytes;
+  }
+
+  /** Forgets cached pages, which would hide damage on the disk, and has SQLite look over its own trees. */
+  checkStructure(): void {
+    this.sqlite.pragma("shrink_memory");
+    if ((this.sqlite.pragma("page_count", { simple: true }) as number) > checkedPagesMax) return;
+    if (this.sqlite.pragma("quick_check(1)", { simple: true }) !== "ok") throw damaged("its structure is broken");
+  }
+
+  /** Tries a write that changes nothing, after the disk has refused one. No space uses blob 0. */
+  takesWrites(): boolean {
+    try {
+      this.checkpoint();
+      this.sqlite.exec(`INSERT OR REPLACE INTO blobs VALUES (0, zeroblob(${probeBytes}))`);
+      this.checkpoint();
+      this.sqlite.exec("DELETE FROM blobs WHERE id = 0");
+      return true;
+    } catch {
+      return false;
+    }
   }
 
   close(): void {
@@ -75,8 +112,12 @@ export class Database {
     sqlite.pragma("journal_mode = WAL");
     sqlite.pragma("synchronous = FULL");
     sqlite.pragma(`cache_size = -${pageCacheKiB}`);
-    sqlite.pragma(`wal_autocheckpoint = ${walPagesMax}`);
-    sqlite.pragma(`journal_size_limit = ${2 * walPagesMax * pageBytes}`);
+    const walPages = Math.min(walPagesMax, Math.ceil(spaceIn(folder).reserveBytes / 4 / pageBytes));
+    sqlite.pragma(`wal_autocheckpoint = ${walPages}`);
+    sqlite.pragma(`journal_size_limit = ${2 * walPages * pageBytes}`);
+    // A process that was killed may have written a commit without syncing it. It is visible now, so it must last.
+    const log = join(folder, `${databaseFile}-wal`);
+    if (existsSync(log)) syncPath(log);
     // Zeroes replaced cells, so that a damaged pointer cannot lead to an older copy of a row.
     sqlite.pragma("secure_delete = FAST");
     if (create) sqlite.pragma(`user_version = ${databaseFormat}`);

@@ -28,6 +28,8 @@ export interface Disk {
   /** Keys whose `owed` is not 0, ordered by it and then by key. */
   owedAfter(after: OwedKey, limit: number): OwedKey[];
   pendingAfter(key: string, limit: number): string[];
+  /** Without seeking, which a damaged key could mislead. */
+  allRows(): Iterable<DiskRow>;
   putRow(row: DiskRow, indexes: RowIndexes): void;
 
   blob(id: number): Uint8Array | undefined;
@@ -36,6 +38,7 @@ export interface Disk {
 
   note(name: string): Uint8Array | undefined;
   notesAfter(name: string, limit: number): DiskRow[];
+  allNotes(): Iterable<DiskRow>;
   putNote(name: string, body: Uint8Array): void;
   deleteNote(name: string): void;
 

@@ -1,28 +1,47 @@
 import { compareKeys, filterPrefix, matcher } from "../keys.js";
 import { noTag, type Tag } from "../tags.js";
 import { clockKey, type Of } from "../wire/messages.js";
-import type { Row } from "./rows.js";
+import { isBefore, successor } from "./doubts.js";
+import { newestOf, type Row } from "./rows.js";
 import type { Store } from "./store.js";
 
 /** Rows looked at for one page, whether or not they match, so that no filter can hold a node for long. */
 const rowsPerPageMax = 512;
+const afterAnyCharacter = "\u{10ffff}\u{10ffff}";
 
-/** Answers a listing request. `current` picks the version of a row that this layer reports. */
-export function pageOf(
+type Current = (row: Row) => { tag: Tag; size: number };
+
+/** Gives nothing if the page would speak for keys that are in doubt. */
+function scan(
   store: Store,
-  request: Of<"list">,
-  current: (row: Row) => { tag: Tag; size: number },
-): Of<"page"> {
-  const prefix = filterPrefix(request.filter);
-  const matches = matcher(request.filter);
-  const starting = compareKeys(request.after, prefix) < 0;
-  const hasWildcard = prefix !== request.filter;
-  const scanned = hasWildcard ? store.rowsAfter(starting ? prefix : request.after, rowsPerPageMax) : [];
-  const entries: Of<"page">["entries"] = [];
-  for (const row of starting ? [store.get(prefix), ...scanned] : scanned) {
-    const { tag, size } = current(row);
-    if (tag !== noTag && row.key !== clockKey && matches(row.key)) entries.push({ key: row.key, tag, size });
-  }
+  id: number,
+  from: string,
+  before: string,
+  wanted: (key: string) => boolean,
+  current: Current,
+): Of<"page"> | undefined {
+  const scanned = before === successor(from) ? [] : store.rowsAfter(from, rowsPerPageMax);
   const last = scanned[rowsPerPageMax - 1]?.key;
-  return { kind: "page", id: request.id, entries, end: last?.startsWith(prefix) ? last : null };
+  const end = last !== undefined && isBefore(last, before) ? last : null;
+  if (store.doubts.overlap({ from, before: end === null ? before : successor(end) })) return undefined;
+  const entries: Of<"page">["entries"] = [];
+  for (const row of [store.get(from), ...scanned]) {
+    const { tag, size } = current(row);
+    if (tag !== noTag && isBefore(row.key, before) && wanted(row.key)) entries.push({ key: row.key, tag, size });
+  }
+  return { kind: "page", id, entries, end };
+}
+
+/** Answers a user's listing. `current` picks the version of a row that this layer reports. */
+export function pageOf(store: Store, { id, filter, after }: Of<"list">, current: Current): Of<"page"> | undefined {
+  const prefix = filterPrefix(filter);
+  const matches = matcher(filter);
+  const before = prefix === filter ? successor(prefix) : prefix && prefix + afterAnyCharacter;
+  const from = compareKeys(after, prefix) < 0 ? prefix : after;
+  return scan(store, id, from, before, (key) => key !== after && key !== clockKey && matches(key), current);
+}
+
+/** Answers a peer that is healing: every key in a range, with the newest tag held, committed or not. */
+export function inventoryOf(store: Store, { id, from, before }: Of<"ask-inventory">): Of<"page"> | undefined {
+  return scan(store, id, from, before, () => true, newestOf);
 }

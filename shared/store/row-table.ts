@@ -7,12 +7,12 @@ import { emptyRow, newestOf, type Row, rowBody } from "./rows.js";
 const head = "";
 const end = "";
 
-interface Linked {
+export interface Linked {
   readonly row: Row;
   readonly next: string;
 }
 
-function decode({ key, body }: DiskRow): Linked {
+export function decodeRow({ key, body }: DiskRow): Linked {
   const { tag, size, owed, versions, seq, next } = decodeChecked(rowBody, body, key);
   return { row: { key, tag, size, owed, versions, seq }, next };
 }
@@ -42,7 +42,7 @@ export class RowTable {
   after(key: string, limit: number): Row[] {
     let expected = this.locate(key).next;
     const rows = this.disk.rowsAfter(key, limit).map((stored) => {
-      const { row, next } = decode(stored);
+      const { row, next } = decodeRow(stored);
       if (row.key !== expected) throw damaged("a row is missing");
       expected = next;
       return row;
@@ -52,13 +52,13 @@ export class RowTable {
   }
 
   changedAfter(seq: number, limit: number): Row[] {
-    return this.disk.rowsChangedAfter(seq, limit).map((stored) => decode(stored).row);
+    return this.disk.rowsChangedAfter(seq, limit).map((stored) => decodeRow(stored).row);
   }
 
   /** The row of this key, or the row whose link shows that there is none. */
   private locate(key: string): Linked {
     const stored = this.disk.rowAtOrBefore(key);
-    const found = stored && decode(stored);
+    const found = stored && decodeRow(stored);
     const covers =
       found && compareKeys(found.row.key, key) <= 0 && (found.next === end || compareKeys(key, found.next) < 0);
     if (!covers) throw damaged("a row is missing");

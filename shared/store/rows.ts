@@ -59,8 +59,13 @@ export const totalsBody = struct({
   knownClock: uint,
   seq: uint,
   lastBlob: uint,
+  changes: uint,
+  incarnation: uint,
 });
-/** `settledBytes` counts current versions for which nothing is owed: on a gateway, its cache. */
+/**
+ * `settledBytes` counts current versions for which nothing is owed: on a gateway, its cache. `incarnation` is drawn
+ * at random whenever the database is made or rebuilt.
+ */
 export type Totals = TypeOf<typeof totalsBody>;
 
 export function emptyRow(key: string): Row {
@@ -68,7 +73,18 @@ export function emptyRow(key: string): Row {
 }
 
 export function emptyTotals(): Totals {
-  return { keys: 0, owedKeys: 0, heldBytes: 0, settledBytes: 0, committedClock: 0, knownClock: 0, seq: 0, lastBlob: 0 };
+  return {
+    keys: 0,
+    owedKeys: 0,
+    heldBytes: 0,
+    settledBytes: 0,
+    committedClock: 0,
+    knownClock: 0,
+    seq: 0,
+    lastBlob: 0,
+    changes: 0,
+    incarnation: 0,
+  };
 }
 
 export function versionOf(row: Row, tag: Tag): Version | undefined {
@@ -92,6 +108,7 @@ function count(row: Row, totals: Totals, sign: 1 | -1): void {
 
 /** The one place where rows change, live or when the journal is replayed. Returns the versions let go. */
 export function apply(row: Row, made: Change, totals: Totals): Version[] {
+  totals.changes++;
   count(row, totals, -1);
   let released: Version[] = [];
   if (made.kind === "add") {

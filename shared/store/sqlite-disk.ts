@@ -36,6 +36,8 @@ function prepareStatements({ sqlite }: Database, space: number) {
         `SELECT key FROM rows INDEXED BY rows_pending WHERE ${here} AND pending > 0 AND key > ? ORDER BY key LIMIT ?`,
       )
       .pluck(),
+    allRows: sqlite.prepare(`SELECT key, body FROM rows NOT INDEXED WHERE +${here}`),
+    allNotes: sqlite.prepare(`SELECT key, body FROM notes WHERE +${here}`),
     putRow: sqlite.prepare(`INSERT OR REPLACE INTO rows VALUES (${space}, ?, ?, ?, ?, ?)`),
     blob: sqlite.prepare("SELECT bytes FROM blobs WHERE id = ?").pluck(),
     putBlob: sqlite.prepare("INSERT INTO blobs VALUES (?, ?)"),
@@ -93,6 +95,10 @@ export class SqliteDisk implements Disk {
     return this.sql.pendingAfter.all(key, limit) as string[];
   }
 
+  allRows(): Iterable<DiskRow> {
+    return this.sql.allRows.iterate() as Iterable<DiskRow>;
+  }
+
   putRow({ key, body }: DiskRow, { seq, owed, pending }: RowIndexes): void {
     this.database.write(this.sql.putRow, key, seq, owed, pending ? 1 : 0, body);
   }
@@ -115,6 +121,10 @@ export class SqliteDisk implements Disk {
 
   notesAfter(name: string, limit: number): DiskRow[] {
     return this.sql.notesAfter.all(name, limit) as DiskRow[];
+  }
+
+  allNotes(): Iterable<DiskRow> {
+    return this.sql.allNotes.iterate() as Iterable<DiskRow>;
   }
 
   putNote(name: string, body: Uint8Array): void {

@@ -4,8 +4,10 @@ import { ticks } from "../protocol/network.js";
 import type { Tag } from "../tags.js";
 import { ByteWriter } from "../wire/bytes.js";
 import type { Field } from "../wire/fields.js";
-import { damaged, openChecked, takeChecked } from "./checksums.js";
+import { damaged } from "./checksums.js";
 import type { Disk, OwedKey } from "./disk.js";
+import { type Doubt, Doubts, isBefore, noDoubt } from "./doubts.js";
+import { appendToJournal, readJournal } from "./journal.js";
 import { Notes } from "./notes.js";
 import { RowTable } from "./row-table.js";
 import {
@@ -19,6 +21,7 @@ import {
   totalsBody,
   type Version,
 } from "./rows.js";
+import { bytesOf, verifyDisk } from "./verify.js";
 
 /** Rows in each of the two generations of the row cache. */
 const cachedRowsMax = 8192;
@@ -27,7 +30,9 @@ const unfoldedRowsMax = 2048;
 const journalBytesMax = 8 * 1024 * 1024;
 const foldTicks = ticks(500);
 
-const journalLabel = "journal";
+function byKey(left: Row, right: Row): number {
+  return compareKeys(left.key, right.key);
+}
 
 /**
  * A node's rows. A commit appends that turn's changes to a journal as one record, which costs a page or two however
@@ -37,6 +42,10 @@ const journalLabel = "journal";
  */
 export class Store {
   readonly totals: Totals;
+  readonly doubts: Doubts;
+  /** Its host clears this while the disk is nearly full, so that the room left serves to make more. */
+  hasRoom: boolean;
+  private changesOnDisk: number;
   private readonly table: RowTable;
   private readonly savedTotals: Notes<Totals>;
   private readonly unfolded = new Map<string, Row>();
@@ -49,23 +58,27 @@ export class Store {
   private ticksUnfolded = 0;
 
   /** Writes an empty store on a blank disk. */
-  static format(disk: Disk): void {
+  static format(disk: Disk, incarnation: number, doubt: Doubt = noDoubt): void {
     new RowTable(disk).create();
-    new Notes(disk, "store", totalsBody).set("totals", emptyTotals());
+    new Notes(disk, "store", totalsBody).set("totals", { ...emptyTotals(), incarnation });
+    Doubts.format(disk, doubt);
     disk.commit();
   }
 
-  constructor(private readonly disk: Disk) {
+  /** A read-only store is for a disk that refuses writes. */
+  constructor(
+    private readonly disk: Disk,
+    readonly isReadOnly = false,
+  ) {
+    this.hasRoom = !isReadOnly;
     this.table = new RowTable(disk);
+    this.doubts = new Doubts(disk);
     this.savedTotals = this.notes("store", totalsBody);
     const totals = this.savedTotals.get("totals");
     if (!totals) throw damaged("its totals are missing");
     this.totals = totals;
-    for (const record of [...disk.journal()]) {
-      this.journalBytes += record.length;
-      const input = openChecked(record, journalLabel);
-      while (input.remaining > 0) this.remember(change.read(input));
-    }
+    for (const made of readJournal(disk, totals.changes)) this.remember(made);
+    this.changesOnDisk = totals.changes;
   }
 
   notes<T>(subject: string, field: Field<T>): Notes<T> {
@@ -82,10 +95,7 @@ export class Store {
   }
 
   bytesOf(version: Version): Uint8Array {
-    if (version.inline) return version.inline;
-    const bytes = this.disk.blob(version.blob);
-    if (!(bytes instanceof Uint8Array) || crc32(bytes) !== version.crc) throw damaged("a value fails its checksum");
-    return bytes;
+    return bytesOf(this.disk, version);
   }
 
   /** Holds a copy of `bytes` under a tag that the row does not hold yet, and that is not below the row's own. */
@@ -111,8 +121,13 @@ export class Store {
 
   /** Current rows in key order. */
   rowsAfter(key: string, limit: number): Row[] {
-    this.fold();
-    return this.table.after(key, limit);
+    const folded = this.table.after(key, limit);
+    const last = folded[limit - 1]?.key ?? "";
+    const added = [...this.unfolded.values()].filter(
+      (row) => row.seq === 0 && compareKeys(row.key, key) > 0 && isBefore(row.key, last),
+    );
+    const rows = folded.map((row) => this.unfolded.get(row.key) ?? row);
+    return added.length === 0 ? rows : [...rows, ...added].sort(byKey).slice(0, limit);
   }
 
   /** This and the next two see the table as of the last fold. */
@@ -128,21 +143,35 @@ export class Store {
     return this.disk.pendingAfter(key, limit);
   }
 
+  /** Checks every record, a step at a time, and throws at the first that is damaged. */
+  verify(): Generator<number> {
+    return verifyDisk(this.disk, (row) => this.unfolded.get(row.key) ?? row);
+  }
+
+  /** For salvage: the rows that were lost may have held the highest clocks. */
+  raiseClocks({ committedClock, knownClock }: Totals): void {
+    this.fold();
+    this.totals.committedClock = Math.max(this.totals.committedClock, committedClock);
+    this.totals.knownClock = Math.max(this.totals.knownClock, knownClock);
+    this.savedTotals.set("totals", this.totals);
+  }
+
   tick(): void {
     if (this.unfolded.size > 0 && ++this.ticksUnfolded >= foldTicks) this.fold();
   }
 
   fold(): void {
-    if (this.unfolded.size === 0) return;
+    if (this.unfolded.size === 0 || this.isReadOnly) return;
     for (const row of this.news) row.seq = ++this.totals.seq;
     // In key order, neighbours share the pages that they touch.
-    const rows = [...this.unfolded.values()].sort((left, right) => compareKeys(left.key, right.key));
+    const rows = [...this.unfolded.values()].sort(byKey);
     for (const row of rows) this.table.put(row);
     this.savedTotals.set("totals", this.totals);
     this.disk.clearJournal();
     this.unfolded.clear();
     this.news.clear();
     this.entry.take();
+    this.changesOnDisk = this.totals.changes;
     this.journalBytes = 0;
     this.ticksUnfolded = 0;
   }
@@ -151,7 +180,8 @@ export class Store {
   commit(): void {
     this.journalBytes += this.entry.length;
     if (this.unfolded.size >= unfoldedRowsMax || this.journalBytes >= journalBytesMax) this.fold();
-    if (this.entry.length > 0) this.disk.appendJournal(takeChecked(this.entry, journalLabel));
+    if (this.entry.length > 0) appendToJournal(this.disk, this.entry, this.changesOnDisk);
+    this.changesOnDisk = this.totals.changes;
     this.disk.commit();
     if (this.recent.size >= cachedRowsMax) {
       this.older = this.recent;

@@ -1,5 +1,5 @@
 import { LedgeError } from "../errors.js";
-import { ByteReader, ByteWriter } from "./bytes.js";
+import { ByteReader, ByteWriter, Malformed } from "./bytes.js";
 import { struct, type TypeOf, text, uint } from "./fields.js";
 import { type Message, message } from "./messages.js";
 
@@ -57,6 +57,10 @@ export function readFrame(frame: Uint8Array): { scope: Scope; messages: Message[
   }
   const from = scope.read(input);
   const messages: Message[] = [];
-  while (input.remaining > 0) messages.push(message.read(input));
+  while (input.remaining > 0) {
+    // Millions of one-byte messages would otherwise fit in a packet, and take far more memory than it did.
+    if (frame.length - input.remaining > frameBytesTarget) throw new Malformed("it holds too many messages");
+    messages.push(message.read(input));
+  }
   return { scope: from, messages };
 }

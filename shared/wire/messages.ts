@@ -18,6 +18,7 @@ const id = uint;
 const name = text(256);
 const prose = text(64 * 1024);
 const keyOrEmpty = text(keyBytesMax);
+const keyBound = text(keyBytesMax + 1);
 const key = checked(keyOrEmpty, (value) => (value === clockKey ? undefined : keyProblem(value)));
 const filter = checked(keyOrEmpty, filterProblem);
 const tag = checked(text(tagLength), (value) => (isTag(value) ? undefined : "a tag is invalid"));
@@ -56,6 +57,7 @@ export const message = union({
   "ask-status": [4, { id }],
   status: [5, { id, json: prose }],
   done: [6, { id }],
+  scrub: [7, {}],
 
   // Writing. A guard names a device's connection, which may write only until that device connects again.
   "ask-clock": [10, { id, guards: list(struct({ client, stamp: tag }), guardsMax) }],
@@ -80,6 +82,8 @@ export const message = union({
   list: [30, { id, filter, after: keyOrEmpty }],
   page: [31, { id, entries: list(struct({ key, tag, size }), pageEntriesMax), end: optional(keyOrEmpty) }],
 
+  "ask-inventory": [37, { id, from: keyBound, before: keyBound }],
+
   flush: [32, { id }],
   watch: [33, { id, filter }],
   unwatch: [34, { id }],
@@ -93,14 +97,26 @@ export const message = union({
   committed: [43, { key, tag, size, persisted: flag, value: optional(value) }],
   offloading: [44, {}],
   "ask-changes": [45, { id, after: uint }],
-  changes: [46, { id, entries: list(struct({ seq: uint, key, tag: tagOrNone, size, owed: flag }), pageEntriesMax) }],
+  changes: [
+    46,
+    {
+      id,
+      incarnation: uint,
+      entries: list(struct({ seq: uint, key, tag: tagOrNone, size, owed: flag }), pageEntriesMax),
+    },
+  ],
 
   // Publications, from their gateway to the others. `oldest` is the first that the sender can still repeat.
   relay: [47, { stream: uint, seq: uint, oldest: uint, ageTicks: uint, topic: key, tag: tagOrNone, bytes: value, qos }],
   relayed: [48, { stream: uint, next: uint }],
 
   // To workers. An offer holds one stripe for each target, or the whole fragment when there are no targets.
+  // A stored fragment is acknowledged with the incarnation of the database that holds it.
   "store-fragment": [50, { id, key, tag, size, fragment: coded }],
+  "ask-incarnation": [54, { id }],
+  incarnation: [55, { id, incarnation: uint }],
+  "ask-versions": [56, { id, key }],
+  versions: [57, { id, settled: tagOrNone, size, tags: list(tag, 65_536) }],
   settle: [51, { key, tag, size }],
   "ask-offer": [52, { id, key, atLeast: tagOrNone, targets: list(position, positionsMax) }],
   offer: [

@@ -1,0 +1,41 @@
+import type { Shape } from "../../shared/layout.js";
+import type { Network } from "../../shared/protocol/network.js";
+import { versionOf } from "../../shared/store/rows.js";
+import type { Store } from "../../shared/store/store.js";
+import { clockOf, type Random, type Tag } from "../../shared/tags.js";
+
+/** What every part of one worker's protocol works with. A row is owed while its settled fragment is missing. */
+export class WorkerContext {
+  readonly peers: readonly string[];
+
+  constructor(
+    readonly self: string,
+    readonly shape: Shape,
+    readonly store: Store,
+    readonly network: Network,
+    readonly random: Random,
+    readonly repairBytesPerSecond: number,
+  ) {
+    const at = shape.workers.indexOf(self);
+    this.peers = [...shape.workers.slice(at + 1), ...shape.workers.slice(0, at)];
+  }
+
+  /**
+   * Stores even below a newer unsettled tag: that one may never reach a quorum, and this one is about to. Nor does it
+   * make room, however long the row: any unsettled version may be the persisted one, its notice lost.
+   * Returns false if the disk is too full.
+   */
+  keep(key: string, tag: Tag, size: number, fragment: Uint8Array): boolean {
+    const row = this.store.get(key);
+    if (tag < row.tag || versionOf(row, tag)) return true;
+    if (size > 0 && !this.store.hasRoom) return false;
+    this.store.add(key, tag, size, fragment);
+    if (tag === row.tag) this.store.advance(key, tag, size, 0);
+    return true;
+  }
+
+  settle(key: string, tag: Tag, size: number): void {
+    const row = this.store.get(key);
+    if (tag > row.tag) this.store.advance(key, tag, size, versionOf(row, tag) ? 0 : clockOf(tag));
+  }
+}

@@ -1,0 +1,110 @@
+import { inventoryPage } from "../../shared/protocol/listing.js";
+import { tickMs, ticks } from "../../shared/protocol/network.js";
+import type { Rounds } from "../../shared/protocol/rounds.js";
+import type { OwedKey } from "../../shared/store/disk.js";
+import type { WorkerContext } from "./context.js";
+import { Rebuild } from "./rebuild.js";
+
+const rebuildsAtOnceMax = 256;
+const rebuildBytesAtOnceMax = 8 * 1024 * 1024;
+/** What the rate limit charges for a key besides its fragment: about what asking for it costs. */
+const bytesPerKey = 512;
+const retryTicks = ticks(500);
+const owedPerPage = 512;
+const owedStart: OwedKey = { owed: 0, key: "" };
+
+interface Job {
+  readonly key: string;
+  readonly size: number;
+}
+
+/**
+ * Works through what this worker lacks, a page at a time and within its rate limit. First come the keys in doubt,
+ * which its peers list, then the settled fragments that it is owed. Both are on disk, so a restart resumes the work.
+ */
+export class Repairs {
+  keysRepaired = 0;
+  downloadedBytes = 0;
+  private todo: Job[] = [];
+  private inDoubt: Job[] = [];
+  /** Set while a page of keys in doubt is being worked on. */
+  private pageEnd: string | null | undefined;
+  private listing = false;
+  private owedCursor = owedStart;
+  private running = 0;
+  private bytesRunning = 0;
+  private allowance = 0;
+  private restTicks = 0;
+
+  constructor(
+    private readonly context: WorkerContext,
+    private readonly peers: Rounds,
+  ) {}
+
+  tick(): void {
+    this.restTicks--;
+    const perTick = (this.context.repairBytesPerSecond * tickMs) / 1000;
+    this.allowance = Math.min(this.allowance + perTick, perTick);
+  }
+
+  endTurn(): void {
+    if (this.restTicks > 0 || this.listing || !this.context.store.hasRoom) return;
+    if (this.todo.length === 0 && this.running === 0) this.nextPage();
+    while (this.allowance > 0 && this.running < rebuildsAtOnceMax && this.bytesRunning < rebuildBytesAtOnceMax) {
+      const job = this.todo.pop();
+      if (!job) return;
+      this.start(job);
+    }
+  }
+
+  private nextPage(): void {
+    const { store, shape } = this.context;
+    if (this.inDoubt.length > 0) {
+      this.todo = this.inDoubt.splice(0);
+      return;
+    }
+    if (this.pageEnd !== undefined) store.doubts.healed(this.pageEnd);
+    this.pageEnd = undefined;
+    const range = store.doubts.first;
+    if (range) {
+      this.listing = true;
+      inventoryPage(this.peers, shape.layout.workerFailures + 1, range, ({ entries, end }) => {
+        this.listing = false;
+        this.todo = entries.reverse();
+        this.pageEnd = end;
+      });
+    } else if (store.totals.owedKeys > 0 && this.peers.reachable().length >= shape.code.d) {
+      const page = store.owedAfter(this.owedCursor, owedPerPage);
+      this.todo = page
+        .map(({ key }) => store.get(key))
+        .filter((row) => row.owed > 0)
+        .map(({ key, size }) => ({ key, size }))
+        .reverse();
+      this.owedCursor = page.at(-1) ?? owedStart;
+      if (page.length === 0) this.restTicks = retryTicks;
+    }
+  }
+
+  private start(job: Job): void {
+    const bytes = this.context.shape.code.fragmentBytes(job.size) + bytesPerKey;
+    this.running++;
+    this.bytesRunning += bytes;
+    this.allowance -= bytes;
+    new Rebuild(
+      this.context,
+      this.peers,
+      job.key,
+      () => this.bytesRunning,
+      ({ inDoubt, downloadedBytes }) => {
+        this.running--;
+        this.bytesRunning -= bytes;
+        this.downloadedBytes += downloadedBytes;
+        if (downloadedBytes === 0) this.allowance += bytes - bytesPerKey;
+        if (inDoubt && this.pageEnd !== undefined) {
+          this.inDoubt.push(job);
+          this.restTicks = retryTicks;
+        } else if (this.context.store.get(job.key).owed === 0) this.keysRepaired++;
+      },
+    );
+  }
+}

@@ -1,0 +1,96 @@
+import { join } from "node:path";
+import { setTimeout as pause } from "node:timers/promises";
+import { LedgeError } from "../../shared/errors.js";
+import { DataFolder } from "../../shared/node/data-folder.js";
+import type { Place } from "../../shared/node/identity.js";
+import { stageBlank } from "../../shared/node/staging.js";
+import { peersCanRestore } from "../../shared/node/storage.js";
+import { totalDoubt } from "../../shared/store/doubts.js";
+import { diskFailureOf } from "../../shared/store/failures.js";
+import { loadConfig } from "../config/load.js";
+import { layoutOf, nodeNamed } from "../config/schema.js";
+import { type NodeReport, survey } from "../survey.js";
+import type { ClientFlags } from "./options.js";
+import { exitCode, oneLine, print } from "./output.js";
+import { findLayout } from "./status.js";
+
+const pollMs = 200;
+const answerMs = 3000;
+
+function verdict(node: NodeReport, before: NodeReport | undefined): string {
+  if (!node.up) return `down: ${oneLine(node.problem)}`;
+  if (!node.serving) return `not serving: ${oneLine(node.problem ?? "")}`;
+  if (node.scrubbing) return "still scrubbing";
+  return before?.up && node.damageFound > before.damageFound ? "damage found, and healed" : "clean";
+}
+
+/** Has every node check all its data now, and waits for the outcome. */
+export async function scrub(flags: ClientFlags): Promise<void> {
+  const deadline = performance.now() + flags.timeout * 1000;
+  const layout = await findLayout({ ...flags, timeout: Math.min(flags.timeout, 10) });
+  const before = (await survey(layout, answerMs, { scrub: true })).nodes;
+  const isBusy = (node: NodeReport, at: number): boolean => {
+    const first = before[at];
+    if (!first?.up || !first.repair) return false;
+    // A node that finds damage drops its connections for a moment.
+    return !node.up || node.scrubbing || node.repair?.active === true;
+  };
+  let nodes = before;
+  while (nodes.some(isBusy) && performance.now() < deadline) {
+    await pause(pollMs);
+    nodes = (await survey(layout, answerMs)).nodes;
+  }
+  await print(nodes.map((node, at) => `${node.id}: ${verdict(node, before[at])}\n`).join(""));
+  if (nodes.some((node) => !node.up || !node.serving || node.scrubbing)) process.exitCode = exitCode.failed;
+}
+
+function openIfReadable(place: Place): DataFolder | undefined {
+  try {
+    return new DataFolder(place);
+  } catch (error) {
+    if (diskFailureOf(error) === "damaged") return undefined;
+    throw error;
+  }
+}
+
+function acceptLoss({ id, layout }: Place, data: DataFolder | undefined): string {
+  if (peersCanRestore(layout, id)) {
+    throw new LedgeError(
+      "INVALID_ARGUMENT",
+      `${id} has peers that can heal it.`,
+      "Start them, and leave out --accept-loss.",
+    );
+  }
+  const isGateway = layout.gateways.some((member) => member.id === id);
+  if (!data || (isGateway && data.store.doubts.current.clocksLost)) {
+    const fix = "Copy what the other layer holds into a new cluster: `ledge get --cloud` reads the workers alone.";
+    throw new LedgeError("DAMAGED", `Too little is left of ${id}'s database to go on with.`, fix);
+  }
+  while (data.store.doubts.first) data.store.doubts.healed(null);
+  data.commit();
+  return `${id} will serve what it has left. The keys that were damaged now read as missing or older.\n`;
+}
+
+/** Gives a node whose disk is lost a database in which every key is in doubt, so that its peers refill it. */
+export async function replace(id: string, flags: { dir: string; acceptLoss?: boolean }): Promise<void> {
+  const config = loadConfig(flags.dir);
+  const place: Place = { id: nodeNamed(config, id).id, layout: layoutOf(config), folder: join(flags.dir, id) };
+  const data = openIfReadable(place);
+  try {
+    if (flags.acceptLoss) return await print(acceptLoss(place, data));
+    if (data)
+      throw new LedgeError(
+        "BAD_INPUT",
+        `${id}'s database is readable, so it was left alone.`,
+        `Start it with \`ledge node ${id}\`.`,
+      );
+    if (!peersCanRestore(place.layout, id))
+      throw new LedgeError("DAMAGED", `${id} has no peers that could restore it.`, "Mount its disk.");
+    stageBlank(place, totalDoubt);
+    await print(
+      `${id} has a new database, which its peers will refill. If it is not running, start it with \`ledge node ${id}\`.\n`,
+    );
+  } finally {
+    data?.close();
+  }
+}

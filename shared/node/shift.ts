@@ -1,0 +1,86 @@
+import type { Host } from "../net/host.js";
+import type { Link } from "../net/link.js";
+import { tickMs, ticks } from "../protocol/network.js";
+import { Scrub } from "../store/scrub.js";
+import type { DataFolder } from "./data-folder.js";
+import { dialPeer } from "./peers.js";
+import type { Role, Service } from "./role.js";
+import type { NodeSettings } from "./settings.js";
+import { discardDamaged } from "./staging.js";
+import { peersCanRestore } from "./storage.js";
+
+/** How long a node must have written nothing before it gives disk space back. */
+const quietMs = 600;
+const inspectTicks = ticks(1000);
+/** Having committed this much, a node looks at its free space without waiting for the next inspection. */
+const inspectAfterBytes = 1024 * 1024;
+
+/** A node at work on one open database, until that fails or the node stops. */
+export class Shift {
+  readonly service: Service;
+  readonly scrub: Scrub;
+  private readonly links: Link[];
+  private readonly timer: NodeJS.Timeout;
+  private ticksWorked = 0;
+  private inspectedAtBytes = 0;
+  private wasWhole = false;
+
+  /** `onEnd` gets the failure, or nothing if a disk that refused writes takes them again. */
+  constructor(
+    private readonly settings: NodeSettings,
+    role: Role,
+    host: Host,
+    readonly data: DataFolder,
+    private readonly onEnd: (error?: unknown) => void,
+  ) {
+    this.service = role.serve(data.store, host);
+    this.scrub = new Scrub(data.store, () => data.database.checkStructure());
+    host.start({ machine: this.service.machine, commit: () => this.commit(), fault: onEnd });
+    this.links = role.dials.map((peer) => dialPeer(settings, host, peer));
+    this.timer = setInterval(() => host.run(() => this.tick()), tickMs);
+  }
+
+  /** Why this node cannot be counted on in full, or undefined if it can. */
+  get problem(): string | undefined {
+    const { isReadOnly, hasRoom, doubts } = this.data.store;
+    const { active, keysDone, keysLeft } = this.service.repair();
+    if (isReadOnly || !hasRoom) {
+      const fault = isReadOnly ? "is full or failing" : "is nearly full";
+      return `its disk ${fault}, so it answers reads but takes no new values. Free some space in ${this.settings.folder}.`;
+    }
+    if (doubts.first && !peersCanRestore(this.settings.layout, this.settings.id)) {
+      return `it lost data, and has no peers to heal it. Stop it and run \`ledge replace ${this.settings.id} --accept-loss\`.`;
+    }
+    const left = keysLeft === null ? "" : `, ${keysLeft} to go`;
+    return active ? `repairing from its peers: ${keysDone} keys done${left}` : undefined;
+  }
+
+  end(): void {
+    clearInterval(this.timer);
+    for (const link of this.links) link.stop();
+    this.data.close();
+  }
+
+  private commit(): void {
+    this.data.commit();
+    if (this.data.database.bytesWritten - this.inspectedAtBytes >= inspectAfterBytes) this.inspect();
+  }
+
+  private inspect(): void {
+    this.inspectedAtBytes = this.data.database.bytesWritten;
+    this.data.inspect();
+  }
+
+  private tick(): void {
+    const { store, database } = this.data;
+    this.scrub.tick();
+    if (!store.isReadOnly) database.tidyIfQuietFor(quietMs);
+    if (++this.ticksWorked % inspectTicks !== 0) return;
+    this.inspect();
+    if (store.isReadOnly && database.takesWrites()) this.onEnd();
+    else if (!this.wasWhole && !this.service.repair().active) {
+      this.wasWhole = true;
+      discardDamaged(this.settings.folder);
+    }
+  }
+}

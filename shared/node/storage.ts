@@ -1,0 +1,80 @@
+import { setTimeout as pause } from "node:timers/promises";
+import type { Logger } from "pino";
+import { messageOf } from "../errors.js";
+import type { Layout } from "../layout.js";
+import { totalDoubt } from "../store/doubts.js";
+import { diskFailureOf } from "../store/failures.js";
+import { DataFolder, hasDatabase } from "./data-folder.js";
+import type { Place } from "./identity.js";
+import { stageBlank, stageSalvage } from "./staging.js";
+
+const retryMs = 1000;
+
+/** Whether a node of this layer has enough peers to get back all that it held. */
+export function peersCanRestore(layout: Layout, id: string): boolean {
+  const isWorker = layout.workers.some((member) => member.id === id);
+  return isWorker ? layout.workers.length > layout.d : layout.gatewayFailures > 0;
+}
+
+/** Gets a node a database that it can trust, whatever has happened to its disk. */
+export class Storage {
+  /** Why there is none now, and what to do about it. */
+  problem = "it is starting";
+  /** How often damage was found, since the process started. */
+  damageFound = 0;
+  private isUnreadable = false;
+
+  constructor(
+    private readonly place: Place,
+    private readonly isWorker: boolean,
+    private readonly log: Logger,
+    private readonly signal: AbortSignal,
+  ) {}
+
+  /** Deals with a failure until the database opens again. Throws what is no failure of the disk. */
+  async recover(first: unknown): Promise<DataFolder> {
+    this.isUnreadable = false;
+    for (let error = first, attempt = 0; ; attempt++) {
+      const failure = diskFailureOf(error);
+      if (!failure) throw error;
+      if (attempt > 0) await pause(retryMs, undefined, { signal: this.signal });
+      try {
+        if (failure === "damaged") await this.mend(error);
+        else this.report(`its disk refuses writes (${messageOf(error)}). Free some space, or check the disk.`);
+        return new DataFolder(this.place, failure === "refuses writes");
+      } catch (next) {
+        error = next;
+      }
+    }
+  }
+
+  private async mend(error: unknown): Promise<void> {
+    const { id, folder, layout } = this.place;
+    if (hasDatabase(folder) && !this.isUnreadable) {
+      this.damageFound++;
+      this.report(`it is saving what it can. ${messageOf(error)}`);
+      try {
+        await stageSalvage(this.place, this.isWorker, this.signal);
+        return;
+      } catch (next) {
+        if (diskFailureOf(next) !== "damaged") throw next;
+        this.isUnreadable = true;
+      }
+    }
+    const lost = `its database in ${folder} is ${hasDatabase(folder) ? "unreadable" : "missing"}`;
+    if (!peersCanRestore(layout, id)) {
+      this.report(`${lost}, and this cluster has no peers that could restore it. Mount its disk, or check --dir.`);
+    } else if (this.isWorker) {
+      this.report(`${lost}, so it will rebuild from its peers`);
+      stageBlank(this.place, totalDoubt);
+    } else {
+      const fix = `Mount its disk. If that is lost, run \`ledge replace ${id}\` on its machine.`;
+      this.report(`${lost}, so it stays out of quorums. ${fix}`);
+    }
+  }
+
+  private report(problem: string): void {
+    if (problem !== this.problem) this.log.error({ problem }, "not serving");
+    this.problem = problem;
+  }
+}

@@ -1,0 +1,92 @@
+import { compareKeys } from "../keys.js";
+import { keyBytesMax } from "../limits.js";
+import { clockOf } from "../tags.js";
+import { flag, list, struct, type TypeOf, text, uint } from "../wire/fields.js";
+import { damaged } from "./checksums.js";
+import type { Disk } from "./disk.js";
+import { Notes } from "./notes.js";
+import type { Row } from "./rows.js";
+
+/** More ranges than this are merged into one. */
+const rangesMax = 1024;
+
+const bound = text(keyBytesMax + 1);
+/** The keys from `from` up to, and without, `before`. An empty `before` is the end of all keys. */
+export const keyRange = struct({ from: bound, before: bound });
+export type KeyRange = TypeOf<typeof keyRange>;
+
+/** `clock` is above every lost tag, unless the clocks were lost too. */
+const doubtBody = struct({ ranges: list(keyRange, rangesMax), clocksLost: flag, clock: uint });
+export type Doubt = TypeOf<typeof doubtBody>;
+
+export const noDoubt: Doubt = { ranges: [], clocksLost: false, clock: 0 };
+export const totalDoubt: Doubt = { ranges: [{ from: "", before: "" }], clocksLost: true, clock: 0 };
+
+/** The first possible key after this one. No key holds a NUL. */
+export function successor(key: string): string {
+  return `${key}\u0001`;
+}
+
+export function isBefore(key: string, before: string): boolean {
+  return before === "" || compareKeys(key, before) < 0;
+}
+
+/** Sorts and joins ranges, within the bound. */
+export function mergeRanges(ranges: readonly KeyRange[]): KeyRange[] {
+  const merged: KeyRange[] = [];
+  for (const { from, before } of ranges.toSorted((left, right) => compareKeys(left.from, right.from))) {
+    const last = merged.at(-1);
+    if (!last || (!isBefore(from, last.before) && merged.length < rangesMax)) merged.push({ from, before });
+    else if (last.before !== "" && isBefore(last.before, before)) last.before = before;
+  }
+  return merged;
+}
+
+/**
+ * The keys for which this node may have lost something. It can still store and acknowledge them, since that is true
+ * whatever it lost. But it must not say what they hold until its peers have healed them.
+ */
+export class Doubts {
+  private readonly saved: Notes<Doubt>;
+  private doubt: Doubt;
+
+  static format(disk: Disk, doubt: Doubt): void {
+    new Notes(disk, "store", doubtBody).set("doubts", doubt);
+  }
+
+  constructor(disk: Disk) {
+    this.saved = new Notes(disk, "store", doubtBody);
+    const doubt = this.saved.get("doubts");
+    if (!doubt) throw damaged("its record of doubts is missing");
+    this.doubt = doubt;
+  }
+
+  get current(): Doubt {
+    return this.doubt;
+  }
+
+  get first(): KeyRange | undefined {
+    return this.doubt.ranges[0];
+  }
+
+  /** A key that has been written since the loss is beyond doubt. */
+  cover(row: Row): boolean {
+    const { ranges, clocksLost, clock } = this.doubt;
+    if (ranges.length === 0 || (!clocksLost && clockOf(row.tag) > clock)) return false;
+    return this.overlap({ from: row.key, before: successor(row.key) });
+  }
+
+  overlap({ from, before }: KeyRange): boolean {
+    return this.doubt.ranges.some((range) => isBefore(from, range.before) && isBefore(range.from, before));
+  }
+
+  /** The first range is healed up to and with `end`, or wholly if that is null. */
+  healed(end: string | null): void {
+    const [first, ...rest] = this.doubt.ranges;
+    const from = end === null ? undefined : successor(end);
+    const ranges =
+      first && from !== undefined && isBefore(from, first.before) ? [{ from, before: first.before }, ...rest] : rest;
+    this.doubt = ranges.length > 0 ? { ...this.doubt, ranges } : noDoubt;
+    this.saved.set("doubts", this.doubt);
+  }
+}

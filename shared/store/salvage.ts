@@ -1,0 +1,142 @@
+import { compareKeys } from "../keys.js";
+import { clockOf, noTag } from "../tags.js";
+import { openChecked } from "./checksums.js";
+import type { Disk } from "./disk.js";
+import { type Doubt, Doubts, type KeyRange, mergeRanges, successor, totalDoubt } from "./doubts.js";
+import { readJournal } from "./journal.js";
+import { Notes } from "./notes.js";
+import { decodeRow, type Linked } from "./row-table.js";
+import { apply, type Change, emptyRow, emptyTotals, type Row, type Totals, totalsBody } from "./rows.js";
+import { Store } from "./store.js";
+import { bytesOf } from "./verify.js";
+
+const rowsPerStep = 1024;
+const bytesPerStep = 8 * 1024 * 1024;
+/** These describe the old table, or are written anew. */
+const notesLeftBehind = /^(store|node|cache|feed)\//;
+
+type Reached = Pick<Totals, "incarnation" | "changes">;
+
+export interface SalvageOptions {
+  readonly incarnation: number;
+  /** How far the old disk is known to have got. */
+  readonly reached: Reached | undefined;
+  /** A worker must rebuild a lost fragment. A gateway can do without a lost value that the workers have. */
+  readonly owesLostBytes: boolean;
+}
+
+function attempt<T>(read: () => T): T | undefined {
+  try {
+    return read();
+  } catch {
+    return undefined;
+  }
+}
+
+/** Gives what can be read, and stops quietly where the disk's own structure is broken. */
+function* readable<T>(items: () => Iterable<T>): Generator<T> {
+  try {
+    yield* items();
+  } catch {
+    return;
+  }
+}
+
+/**
+ * Copies all that passes its checks from a damaged disk to a blank one, and records there which keys are in doubt.
+ * It yields between steps, so that its caller can stay responsive.
+ */
+export function* salvage(from: Disk, to: Disk, options: SalvageOptions): Generator<void, Doubt> {
+  Store.format(to, options.incarnation, totalDoubt);
+  const store = new Store(to);
+  const { totals, journal, complete } = replayJournal(from, options.reached);
+  const earlier = attempt(() => new Doubts(from).current) ?? totalDoubt;
+  let ranges: KeyRange[] = [...earlier.ranges];
+  let copied = { rows: 0, bytes: store.totals.heldBytes };
+
+  for (const row of rowsOf(from, journal, (gap) => ranges.push(gap))) {
+    if (!copyRow(row, from, store, options.owesLostBytes)) ranges.push({ from: row.key, before: successor(row.key) });
+    if (++copied.rows < rowsPerStep && store.totals.heldBytes - copied.bytes < bytesPerStep) continue;
+    copied = { rows: 0, bytes: store.totals.heldBytes };
+    ranges = mergeRanges(ranges);
+    store.commit();
+    yield;
+  }
+  for (const { key, body } of readable(() => from.allNotes())) {
+    if (attempt(() => openChecked(body, key)) && !notesLeftBehind.test(key)) to.putNote(key, body);
+  }
+
+  store.raiseClocks(totals);
+  const doubt = complete
+    ? { ranges: mergeRanges(ranges), clocksLost: earlier.clocksLost, clock: store.totals.knownClock }
+    : totalDoubt;
+  Doubts.format(to, doubt);
+  store.commit();
+  return doubt;
+}
+
+function replayJournal(
+  from: Disk,
+  reached: Reached | undefined,
+): { totals: Totals; journal: Map<string, Change[]>; complete: boolean } {
+  const journal = new Map<string, Change[]>();
+  const totals = attempt(() => new Notes(from, "store", totalsBody).get("totals"));
+  if (!totals) return { totals: emptyTotals(), journal, complete: false };
+  const readToEnd = attempt(() => {
+    for (const made of readJournal(from, totals.changes)) {
+      const changes = journal.get(made.key) ?? [];
+      journal.set(made.key, changes);
+      changes.push(made);
+      // Only the clocks and the count of changes matter here, and they do not depend on the row.
+      apply(emptyRow(made.key), made, totals);
+    }
+    return true;
+  });
+  const { incarnation, changes } = reached ?? totals;
+  return {
+    totals,
+    journal,
+    complete: readToEnd === true && totals.incarnation === incarnation && totals.changes >= changes,
+  };
+}
+
+/** The intact rows, brought up to date. Each break in their chain is a gap. */
+function* rowsOf(from: Disk, journal: Map<string, Change[]>, onGap: (gap: KeyRange) => void): Generator<Row> {
+  const updated = (row: Row): Row => {
+    for (const made of journal.get(row.key) ?? []) apply(row, made, emptyTotals());
+    journal.delete(row.key);
+    return row;
+  };
+  let last: Linked | undefined;
+  const checkLink = (to: string): void => {
+    if (last?.next === to) return;
+    // Only after a rollback can a link point past the next row. Then it says nothing about the keys between.
+    const pointsShort = last && last.next !== "" && (to === "" || compareKeys(last.next, to) < 0);
+    onGap({ from: last ? (pointsShort ? last.next : last.row.key) : "", before: to });
+  };
+  for (const stored of readable(() => from.allRows())) {
+    const linked = attempt(() => decodeRow(stored));
+    if (!linked || (last && compareKeys(linked.row.key, last.row.key) <= 0)) continue;
+    if (linked.row.key !== "") {
+      checkLink(linked.row.key);
+      yield updated(linked.row);
+    }
+    last = linked;
+  }
+  checkLink("");
+  for (const key of [...journal.keys()]) yield updated(emptyRow(key));
+}
+
+/** Returns false if a version above the row's own tag was lost. Losing only the bytes of that tag hides nothing. */
+function copyRow(row: Row, from: Disk, store: Store, owesLostBytes: boolean): boolean {
+  let whole = true;
+  let owed = row.owed;
+  for (const version of row.versions) {
+    const bytes = attempt(() => bytesOf(from, version));
+    if (bytes) store.add(row.key, version.tag, version.size, bytes);
+    else if (version.tag > row.tag) whole = false;
+    else if (owesLostBytes) owed ||= clockOf(row.tag);
+  }
+  if (row.tag !== noTag) store.advance(row.key, row.tag, row.size, owed);
+  return whole;
+}
