@@ -1,6 +1,7 @@
 import type { IConnectPacket } from "mqtt-packet";
 import type { Logger } from "pino";
 import { matcher } from "../../shared/keys.js";
+import { devicesMax } from "../../shared/limits.js";
 import { type Admission, type Door, refusal } from "../../shared/net/door.js";
 import type { Gate } from "../../shared/net/gate.js";
 import type { Host } from "../../shared/net/host.js";
@@ -156,6 +157,8 @@ export class FrontDoor implements Door, Machine, Parts {
     }
     const problem = will && (will.qos > 2 ? "its QoS is invalid" : publishProblem(will));
     if (problem) return { code: refusal.notAuthorized, reason: `its will was refused: ${problem}` };
+    if (this.devices.size >= devicesMax && !this.devices.has(client))
+      return { code: refusal.unavailable, reason: `this gateway already has ${devicesMax} devices` };
     if (!clean && !this.sessions.hasRoomFor(client))
       return { code: refusal.unavailable, reason: "this gateway keeps no more sessions" };
     return undefined;

@@ -38,10 +38,12 @@ export class RelayInbox {
 
   receive(peer: string, message: Of<"relay">): void {
     const position = this.positions.get(peer);
-    if (!position || message.stream < position.stream) return;
+    if (!position) return;
+    // Even an older stream gets an answer: its sender may have lost count with its database.
+    position.unacknowledgedBytes += message.bytes.length + message.topic.length;
+    if (message.stream < position.stream) return;
     position.next = message.stream > position.stream ? message.oldest : Math.max(position.next, message.oldest);
     position.stream = message.stream;
-    position.unacknowledgedBytes += message.bytes.length + message.topic.length;
     if (message.seq !== position.next) return;
     position.next++;
     if (this.deliver(message)) position.mustSave = true;

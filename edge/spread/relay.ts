@@ -30,7 +30,8 @@ interface Progress {
 /** Sends this gateway's publications to every peer, numbered, and repeats them until they are acknowledged. */
 export class Relay {
   /** Rises with each start of this gateway, whose numbering then begins again. */
-  private readonly stream: number;
+  private stream = 0;
+  private readonly starts: Notes<number>;
   private readonly kept = new Map<number, Kept>();
   private readonly peers: Map<string, Progress>;
   private oldest = 0;
@@ -39,10 +40,9 @@ export class Relay {
   private now = 0;
 
   constructor(private readonly context: Context) {
-    const starts: Notes<number> = context.store.notes("relay", uint);
-    this.stream = (starts.get("stream") ?? 0) + 1;
-    starts.set("stream", this.stream);
+    this.starts = context.store.notes("relay", uint);
     this.peers = new Map(context.peers.map((peer) => [peer, { acknowledged: 0, sent: 0, movedAt: 0 }]));
+    this.outnumber(this.starts.get("stream") ?? 0);
   }
 
   get keptBytes(): number {
@@ -69,6 +69,8 @@ export class Relay {
 
   acknowledge(peer: string, { stream, next }: Of<"relayed">): void {
     const progress = this.peers.get(peer);
+    // The peer remembers a stream from before this gateway lost its database.
+    if (stream > this.stream) this.outnumber(stream);
     if (!progress || stream !== this.stream || next <= progress.acknowledged || next > this.next) return;
     progress.acknowledged = next;
     progress.movedAt = this.now;
@@ -112,6 +114,13 @@ export class Relay {
         });
       }
     }
+  }
+
+  /** A random step keeps a gateway that has lost count from using a number twice. */
+  private outnumber(stream: number): void {
+    this.stream = stream + 1 + Math.floor(this.context.random() * 2 ** 24);
+    this.starts.set("stream", this.stream);
+    for (const peer of this.peers.keys()) this.rewind(peer);
   }
 
   private bytesFrom(seq: number): number {

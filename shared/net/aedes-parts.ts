@@ -1,5 +1,7 @@
+import type { EventEmitter } from "node:events";
 import { Readable } from "node:stream";
 import type { Client } from "aedes";
+import type { ISubscribePacket, Packet } from "mqtt-packet";
 import type { Guest } from "./door.js";
 
 /** aedes reports a session as present only if it has a subscription, so a present session pretends to have this. */
@@ -53,4 +55,32 @@ export function relayingPersistence(
     outgoingStream: emptyStream,
     createRetainedStreamCombi: emptyStream,
   };
+}
+
+/**
+ * Shows each parsed packet to `takes` first, and to aedes only if that returns false. aedes has no hook for this, so
+ * package.json pins its minor version.
+ */
+export function screenPackets(client: Client, takes: (packet: Packet) => boolean): void {
+  const inner = client as unknown as { _parser: EventEmitter; _keepaliveTimer: NodeJS.Timeout | null };
+  const parser = inner._parser;
+  const [handle] = parser.listeners("packet");
+  parser.removeAllListeners("packet").on("packet", (packet: Packet) => {
+    if (takes(packet)) inner._keepaliveTimer?.refresh();
+    else handle?.call(parser, packet);
+  });
+}
+
+/** aedes drops a filter that one SUBSCRIBE repeats, though MQTT wants a return code for each. An alias hides it. */
+export function keepRepeatedFilters({ subscriptions }: ISubscribePacket): void {
+  const seen = new Set<string>();
+  for (const [at, subscription] of subscriptions.entries()) {
+    const { topic } = subscription;
+    if (seen.has(topic)) Object.assign(subscription, { topic: `$ledge/repeat/${at}`, aliasOf: topic });
+    seen.add(topic);
+  }
+}
+
+export function filterOf(subscription: { topic: string; aliasOf?: string }): string {
+  return subscription.aliasOf ?? subscription.topic;
 }

@@ -3,7 +3,14 @@ import { Aedes, type AuthenticateError, type Client, type PublishPacket } from "
 import type { IConnectPacket } from "mqtt-packet";
 import type { Logger } from "pino";
 import { AcceptedLink, type LinkAcceptor } from "./accepted-link.js";
-import { idleEmitter, relayingPersistence, sessionMarker } from "./aedes-parts.js";
+import {
+  filterOf,
+  idleEmitter,
+  keepRepeatedFilters,
+  relayingPersistence,
+  screenPackets,
+  sessionMarker,
+} from "./aedes-parts.js";
 import type { Door, Guest } from "./door.js";
 import { Gate } from "./gate.js";
 import { linkIdPrefix, linkTopic } from "./pipe.js";
@@ -52,7 +59,9 @@ export class Broker {
         const guest = this.visitOf(client)?.guest;
         if (!guest || (subscription.topic === sessionMarker && !client.connected)) done(null, null);
         else
-          guest.subscribe(subscription.topic, subscription.qos, (granted) => done(null, granted ? subscription : null));
+          guest.subscribe(filterOf(subscription), subscription.qos, (granted) =>
+            done(null, granted ? subscription : null),
+          );
       },
     });
     this.aedes.on("clientReady", (client) => {
@@ -78,6 +87,15 @@ export class Broker {
     const visit: Visit = { gate };
     this.visits.set(gate, visit);
     const client = this.aedes.handle(gate) as Client & { _disconnected: boolean };
+    screenPackets(client, (packet) => {
+      if (packet.cmd !== "subscribe") return false;
+      if (!packet.subscriptions.some(({ topic }) => /[\0\ufffd]/.test(topic))) {
+        keepRepeatedFilters(packet);
+        return false;
+      }
+      gate.destroy(new Error("a filter is not valid UTF-8"));
+      return true;
+    });
     gate.once("close", () => {
       this.visits.delete(gate);
       visit.guest?.left(client._disconnected);
@@ -127,7 +145,8 @@ export class Broker {
       } else if (visit.gate.destroyed) admission.guest.left(true);
       else {
         visit.guest = admission.guest;
-        if (admission.sessionPresent) this.resuming.add(client.id);
+        // In MQTT 3.1 the byte for this flag is reserved.
+        if (admission.sessionPresent && visit.connect?.protocolVersion !== 3) this.resuming.add(client.id);
         done(null, true);
         this.resuming.delete(client.id);
       }

@@ -10,7 +10,7 @@ const damaged = expect.objectContaining({ code: "DAMAGED" });
 
 function diskWithKeys(folded: boolean): MemoryDisk {
   const disk = new MemoryDisk();
-  Store.format(disk);
+  Store.format(disk, 1);
   const store = new Store(disk);
   const mint = new TagMint(new Dice(0).random);
   const value = seal(Buffer.from("21.5"));

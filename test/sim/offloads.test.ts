@@ -141,6 +141,7 @@ test("traffic is counted for each link: an offload costs the uplink 2.5 times it
   const { traffic } = story.world.links;
   const uplink = traffic.total((from, to) => from.startsWith("g") && to.startsWith("w"));
   expect(uplink.bytes / size).toBeCloseTo(2.5, 1);
-  expect(uplink.hops).toBe(10);
+  // The fragment, the confirmation and the notice that it has settled.
+  expect(uplink.hops).toBe(3 * 5);
   expect(traffic.total((from) => from === "ana").bytes / size).toBeCloseTo(3, 1);
 });

@@ -42,7 +42,7 @@ function firstFailure(sabotage: SabotageName): Error {
 
 test.each<[SabotageName, RegExp]>([
   ["small-gateway-quorum", /invariant [12]/],
-  ["small-worker-quorum", /invariant 4/],
+  ["small-worker-quorum", /invariant [46]/],
   ["skipped-put-tag", /invariant 2/],
   ["gateway-acknowledges-early", /invariant [12]/],
   ["worker-acknowledges-early", /invariant 4/],

@@ -71,7 +71,7 @@ export class Cluster {
     return running;
   }
 
-  /** Starts nodes, and waits until they serve and every running gateway is linked to every running node. */
+  /** Starts nodes, and waits until they serve and all that run are linked. */
   async start(...ids) {
     for (const id of ids) this.spawn(id);
     await this.settled();
@@ -80,7 +80,7 @@ export class Cluster {
   async settled() {
     const running = [...this.nodes.keys()];
     for (const id of running) {
-      const peers = running.filter((peer) => peer !== id && (id[0] === "g" || peer[0] === "g"));
+      const peers = running.filter((peer) => peer !== id);
       await until(`${id} serves and reaches ${peers}`, async () => {
         if (this.nodes.get(id).code !== undefined) throw new Error(`${id} exited: ${this.log(id)}`);
         const status = await this.status(id);

@@ -47,7 +47,7 @@ export class Host<M extends Machine = Machine> implements Surroundings {
   ) {}
 
   openStore(): Store {
-    if (this.disk.rows.length === 0) Store.format(this.disk);
+    if (this.disk.rows.length === 0) Store.format(this.disk, 1);
     this.store = new RecordedStore(this.disk);
     this.observer.opened(this.id, this.store);
     return this.store;

@@ -1,4 +1,5 @@
 import { pino } from "pino";
+import { WorkerContext } from "../../../cloud/protocol/context.js";
 import { Worker } from "../../../cloud/protocol/worker.js";
 import { FrontDoor } from "../../../edge/door/front-door.js";
 import { Context } from "../../../edge/protocol/context.js";
@@ -50,7 +51,9 @@ export class World {
       return door;
     };
     this.gateways = shape.gateways.map((id) => this.add(id, bootGateway));
-    this.workers = shape.workers.map((id) => this.add(id, (host) => new Worker(shape, host.openStore(), host)));
+    this.workers = shape.workers.map((id) =>
+      this.add(id, (host) => new Worker(new WorkerContext(id, shape, host.openStore(), host, dice.random, 1_000_000))),
+    );
     this.agenda.after(tickMs, () => this.tick());
   }
 
