@@ -2,6 +2,7 @@ import { expect, test } from "vitest";
 import { seal } from "../../shared/sealed.js";
 import { Store } from "../../shared/store/store.js";
 import { TagMint } from "../../shared/tags.js";
+import { flipBit } from "./disk-faults.js";
 import { Dice } from "./world/dice.js";
 import { MemoryDisk } from "./world/memory-disk.js";
 
@@ -24,17 +25,11 @@ function diskWithKeys(folded: boolean): MemoryDisk {
   return disk;
 }
 
-function flip(bytes: Uint8Array, bit: number): Buffer {
-  const flipped = Buffer.from(bytes);
-  flipped.writeUInt8(flipped.readUInt8(bit >> 3) ^ (1 << (bit & 7)), bit >> 3);
-  return flipped;
-}
-
 test.each(keys)("race 6: any flipped bit in the key %s gives DAMAGED, never absence", (key) => {
   for (let bit = 0; bit < key.length * 8; bit++) {
     // The row stays in its place in the index, as it would within a page, so the index may now be out of order.
     const disk = diskWithKeys(true);
-    Object.assign(disk.rowAtOrBefore(key) ?? {}, { key: flip(Buffer.from(key), bit).toString() });
+    Object.assign(disk.rowAtOrBefore(key) ?? {}, { key: flipBit(Buffer.from(key), bit).toString() });
 
     expect(() => new Store(disk).get(key)).toThrow(damaged);
     expect(() => new Store(disk).rowsAfter("", 10)).toThrow(damaged);
@@ -55,7 +50,7 @@ test.each(keys)("race 6: if the row of %s vanishes, that gives DAMAGED, and othe
 test("race 6: a flipped bit in a key that is still in the journal gives DAMAGED", () => {
   const disk = diskWithKeys(false);
   const entry = Buffer.from(disk.entries[0] as Uint8Array);
-  disk.entries[0] = flip(entry, entry.indexOf("lab/3") * 8);
+  disk.entries[0] = flipBit(entry, entry.indexOf("lab/3") * 8);
 
   expect(() => new Store(disk)).toThrow(damaged);
 });

@@ -44,7 +44,7 @@ describe("claims", () => {
     story.wait(2000);
     connect(story, pump, "g2");
     story.wait(2000);
-    expect(story.world.gateway("g1").disk.notes.has("owned/pump")).toBe(false);
+    expect(story.world.gateway("g1").drive.disk.notes.has("owned/pump")).toBe(false);
     conclude(story);
   });
 
@@ -59,7 +59,7 @@ describe("claims", () => {
     story.wait(2000);
     late.release();
     story.wait(10);
-    expect(story.world.gateway("g3").disk.notes.has("claim/pump")).toBe(false);
+    expect(story.world.gateway("g3").drive.disk.notes.has("claim/pump")).toBe(false);
     conclude(story);
   });
 

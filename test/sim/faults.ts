@@ -1,3 +1,4 @@
+import { diskFaults } from "./disk-faults.js";
 import type { Storm } from "./storm.js";
 import type { Host } from "./world/host.js";
 import type { World } from "./world/world.js";
@@ -82,6 +83,7 @@ export const faults = {
       storm.after(storm.outageMs(), () => world.noticeLinks());
     });
   },
+  ...diskFaults,
 } satisfies Record<string, (storm: Storm) => void>;
 
 export type FaultName = keyof typeof faults;

@@ -1,3 +1,4 @@
+import { noDoubt } from "../../shared/store/doubts.js";
 import type { World } from "./world/world.js";
 
 /** Ways to break the protocol from outside, with no help from its code. The checks must catch each. */
@@ -34,6 +35,15 @@ export const sabotages = {
   },
   "no-catch-up"({ links }) {
     links.interceptors.add((_from, _to, message) => message.kind === "ask-changes");
+  },
+  "no-silence"(world) {
+    world.doubtAfterWipe = noDoubt;
+  },
+  "no-confirmation"({ links }) {
+    links.interceptors.add((from, to, message) => {
+      if (message.kind === "incarnation") links.inject(from, to, [{ ...message, incarnation: 1 }]);
+      return message.kind === "incarnation";
+    });
   },
   "lost-relays"({ links }) {
     links.interceptors.add((from, to, message) => {

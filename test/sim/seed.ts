@@ -28,7 +28,7 @@ function planOf(dice: Dice) {
   return {
     shape,
     cacheBytes: dice.pick([0, 0, 100, 1_000_000]),
-    devices: dice.pick(["plain", "plain", "plain", "bare", "none"] as const),
+    devices: dice.pick(["plain", "plain", "plain", "bare", "none", "none"] as const),
     useWire: dice.chance(0.25),
     stormMs: dice.pick([300, 1500, 3000, 6000]),
     faults: (Object.keys(faults) as FaultName[]).filter(() => dice.chance(faultChance)),
@@ -46,13 +46,17 @@ export function runSeed(seed: number, { sabotage, print }: SeedOptions = {}): Si
     if (print) trace(world, print);
     if (sabotage) sabotages[sabotage](world);
     const workload = new Workload(sim);
-    const storm = new Storm(world, plan.stormMs);
+    const storm = new Storm(world, plan.stormMs, plan.devices === "none");
     world.links.weather.delayMs = () => dice.between(1, 5);
     for (const fault of plan.faults) faults[fault](storm);
     workload.schedule(storm, plan.devices === "bare");
     const door = plan.devices === "plain" ? new DoorWorkload(sim, storm, workload.keys) : undefined;
     world.agenda.run(plan.stormMs);
 
+    if (world.hosts.some((host) => !world.isWhole(host))) {
+      storm.end([]);
+      sim.repair();
+    }
     storm.end(plan.leftDead);
     // Reads and flushes push the gateways along, so these must first converge without any new ones.
     sim.settle();

@@ -37,6 +37,7 @@ export class Simulation {
     this.world = new World(settings, dice, {
       committed: (node, changes) => this.ledger.committed(node, changes),
       opened: (node, store) => this.ledger.opened(node, store),
+      replaced: (node, store) => this.ledger.replaced(node, store),
       gatewayStarted: (id, door) => this.versions.follow(id, door),
     });
     this.world.links.interceptors.add((from, _to, message) => {
@@ -83,6 +84,16 @@ export class Simulation {
     for (const client of plainClients) client.leaveForGood();
     this.runUntilNo(() => plainClients.find((client) => !client.isGone)?.id.concat(" cannot leave"));
     this.runUntilNo(() => leftover(world), "leftovers");
+  }
+
+  /** Has every damaged disk salvaged, and runs until all nodes are whole again. */
+  repair(): void {
+    const { world } = this;
+    for (const host of world.hosts.filter(({ drive }) => drive.isDamaged)) {
+      host.crash();
+      host.onDamage();
+    }
+    this.runUntilNo(() => world.hosts.find((host) => !world.isWhole(host))?.id.concat(" is not repaired"));
   }
 
   /** Runs until every call has returned. */

@@ -11,6 +11,8 @@ export class Storm {
   constructor(
     readonly world: World,
     readonly durationMs: number,
+    /** Sessions, wills and claims go with a gateway's disk, so seeds with devices spare those disks. */
+    readonly mayHarmGateways = false,
   ) {
     this.dice = world.dice;
     this.endsAt = world.agenda.now + durationMs;
@@ -44,7 +46,7 @@ export class Storm {
     if (bothWays) this.after(outageMs, this.world.cut({ from: to, to: from }));
   }
 
-  /** Mends everything but the disks, and leaves exactly these hosts dead. */
+  /** Mends everything but damage to the disks, and leaves exactly these hosts dead. */
   end(dead: readonly string[]): void {
     const { world, dice } = this;
     world.links.weather = { ...fairWeather(), delayMs: () => dice.between(1, 5) };
@@ -52,6 +54,7 @@ export class Storm {
     world.noticeMs = () => 1;
     for (const host of world.hosts) {
       host.turnMs = 0;
+      world.setSpace(host, "plenty");
       host.beforeNextCommit = undefined;
     }
     world.crash(...dead);

@@ -15,8 +15,10 @@ export interface DurableRow {
  */
 export class DurableKey {
   readonly rows = new Map<string, DurableRow>();
-  /** The highest tag that a quorum of workers has ever had. */
+  /** The highest tag that a quorum of workers has ever had at one moment. */
   persisted = noTag;
+  /** What each node held before it lost a disk. What it said then was true, and still counts. */
+  private readonly lost = new Map<DurableRow, DurableRow[]>();
   private readonly everCommitted = new Set<Tag>([noTag]);
   private readonly gateways: DurableRow[];
   private readonly workers: DurableRow[];
@@ -52,20 +54,26 @@ export class DurableKey {
   }
 
   isCommittedOnQuorum(tag: Tag): boolean {
-    return this.gateways.filter((row) => row.tag >= tag).length >= this.gatewayQuorum;
+    return this.countEver(this.gateways, (row) => row.tag >= tag) >= this.gatewayQuorum;
+  }
+
+  replaced(node: string, now: DurableRow): void {
+    const row = this.row(node);
+    this.lost.set(row, [...(this.lost.get(row) ?? []), { ...row }]);
+    Object.assign(row, now);
   }
 
   gatewayChanged(gateway: string, change: RowChange): void {
     const { kind, tag } = change;
     if (kind === "advance" && !this.everCommitted.has(tag)) {
-      const count = countHoldingOrPast(this.gateways, tag);
+      const count = this.countEver(this.gateways, (row) => holdsOrIsPast(row, tag));
       if (count < this.gatewayQuorum) {
         throw new Violation("invariant 1", `${gateway} committed ${tag} of ${this.key}, which only ${count} had`);
       }
       this.everCommitted.add(tag);
     }
     const letsGo = kind === "drop" || (kind === "advance" && change.owed === 0);
-    if (letsGo && countHoldingOrPast(this.workers, tag) < this.workerQuorum) {
+    if (letsGo && tag > this.persisted) {
       throw new Violation("invariant 4", `${gateway} let go of ${tag} of ${this.key} before the workers had it`);
     }
     this.apply(gateway, change);
@@ -77,7 +85,8 @@ export class DurableKey {
       throw new Violation("invariant 3", `${worker} would offer ${tag} of ${this.key}, which was never committed`);
     }
     this.apply(worker, change);
-    if (countHoldingOrPast(this.workers, tag) >= this.workerQuorum) this.persisted = higher(this.persisted, tag);
+    if (this.workers.filter((row) => holdsOrIsPast(row, tag)).length >= this.workerQuorum)
+      this.persisted = higher(this.persisted, tag);
     if (this.persisted !== noTag && !this.survivesWorkerLosses()) {
       throw new Violation(
         "invariant 6",
@@ -87,9 +96,15 @@ export class DurableKey {
   }
 
   private survivesWorkerLosses(): boolean {
-    const needed = this.layout.k + this.layout.workerFailures;
+    // A worker that has yet to regain the version it lost is itself one of the losses.
+    const repairing = this.workers.filter((row) => this.lost.has(row) && !row.held.includes(this.persisted));
+    const needed = this.layout.k + Math.max(0, this.layout.workerFailures - repairing.length);
     const holders = (tag: Tag) => this.workers.filter((row) => row.held.includes(tag)).length;
     return this.workers.some((row) => row.held.some((tag) => tag >= this.persisted && holders(tag) >= needed));
+  }
+
+  private countEver(rows: DurableRow[], holds: (row: DurableRow) => boolean): number {
+    return rows.filter((row) => holds(row) || this.lost.get(row)?.some(holds)).length;
   }
 
   private apply(node: string, change: RowChange): void {
@@ -106,6 +121,6 @@ export class DurableKey {
   }
 }
 
-function countHoldingOrPast(rows: DurableRow[], tag: Tag): number {
-  return rows.filter((row) => row.tag > tag || row.held.includes(tag)).length;
+function holdsOrIsPast(row: DurableRow, tag: Tag): boolean {
+  return row.tag > tag || row.held.includes(tag);
 }

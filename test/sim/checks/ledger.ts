@@ -1,6 +1,6 @@
 import type { Layout } from "../../../shared/layout.js";
 import type { Store } from "../../../shared/store/store.js";
-import type { DiskObserver } from "../world/host.js";
+import type { DiskObserver } from "../world/drive.js";
 import type { RowChange } from "../world/recorded-store.js";
 import { DurableKey } from "./durable-key.js";
 import { Values } from "./values.js";
@@ -47,6 +47,13 @@ export class Ledger implements DiskObserver {
       }
     }
     if (heldBytes !== store.totals.heldBytes) throw new Violation("durability", `${node}'s totals are wrong`);
+  }
+
+  replaced(node: string, store: Store): void {
+    for (const [key, durable] of this.keys) {
+      const { tag, owed, versions } = store.get(key);
+      durable.replaced(node, { tag, owed, held: versions.map((version) => version.tag) });
+    }
   }
 
   private isGateway(node: string): boolean {

@@ -4,9 +4,9 @@ const doorNotes = /^(claim|owned|will|session|queued|covered|unreleased)\//;
 
 /** The first thing that a gateway still holds for plain clients, in memory or on disk. */
 export function leftover({ gateways }: World): string | undefined {
-  for (const { id, machine: door, disk } of gateways) {
+  for (const { id, machine: door, drive } of gateways) {
     if (!door) continue;
-    for (const name of disk.notes.keys()) if (doorNotes.test(name)) return `${id} keeps the note ${name}`;
+    for (const name of drive.disk.notes.keys()) if (doorNotes.test(name)) return `${id} keeps the note ${name}`;
     const counts = {
       devices: door.deviceCount,
       "kept sessions": door.sessions.keptCount,

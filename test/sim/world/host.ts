@@ -1,16 +1,10 @@
 import type { Machine, Network } from "../../../shared/protocol/network.js";
-import { Store } from "../../../shared/store/store.js";
+import { diskFailureOf } from "../../../shared/store/failures.js";
+import type { Store } from "../../../shared/store/store.js";
 import type { Message } from "../../../shared/wire/messages.js";
 import type { Agenda } from "./agenda.js";
+import { type DiskObserver, Drive } from "./drive.js";
 import type { Links } from "./links.js";
-import { MemoryDisk } from "./memory-disk.js";
-import { RecordedStore, type RowChange } from "./recorded-store.js";
-
-/** How the checks follow a host's disk. */
-export interface DiskObserver {
-  committed(node: string, changes: readonly RowChange[]): void;
-  opened(node: string, store: Store): void;
-}
 
 /** What a machine is built from. A client opens no store. */
 export interface Surroundings extends Network {
@@ -24,16 +18,18 @@ export interface Surroundings extends Network {
 export class Host<M extends Machine = Machine> implements Surroundings {
   /** Undefined while the process is down, and a new one after each restart. */
   machine: M | undefined;
-  readonly disk = new MemoryDisk();
+  readonly drive: Drive;
+  /** Called after the process has stopped over damage to its disk. */
+  onDamage = (): void => {};
   /** Peers that `reaches` denies. */
   readonly believedDown = new Set<string>();
+  readonly heardIncarnations = new Map<string, number>();
   /** How long a turn gathers inputs. */
   turnMs = 0;
   /** Runs once, in the next turn that wrote to the disk, between `endTurn` and the commit. */
   beforeNextCommit: (() => void) | undefined;
   /** Breaks the host's side of the contract, to show that the checks notice. */
   sendsBeforeCommit = false;
-  private store: RecordedStore | undefined;
   private readonly outbox = new Map<string, Message[]>();
   private waitingForCommit: (() => void)[] = [];
   private turnIsOpen = false;
@@ -42,29 +38,34 @@ export class Host<M extends Machine = Machine> implements Surroundings {
     readonly id: string,
     private readonly agenda: Agenda,
     private readonly links: Links,
-    private readonly observer: DiskObserver,
+    observer: DiskObserver,
     private readonly boot: (host: Surroundings) => M,
-  ) {}
+  ) {
+    this.drive = new Drive(id, observer);
+  }
 
   openStore(): Store {
-    if (this.disk.rows.length === 0) Store.format(this.disk, 1);
-    this.store = new RecordedStore(this.disk);
-    this.observer.opened(this.id, this.store);
-    return this.store;
+    return this.drive.open();
   }
 
   start(): void {
-    this.machine ??= this.boot(this);
+    this.guard(() => {
+      this.machine ??= this.boot(this);
+    });
+  }
+
+  /** Reads the whole disk, as the background scrub does. */
+  scrub(): void {
+    this.guard(() => [...(this.drive.store?.verify() ?? [])]);
   }
 
   crash(): void {
     this.machine = undefined;
-    this.store = undefined;
     this.beforeNextCommit = undefined;
     this.turnIsOpen = false;
     this.outbox.clear();
     this.waitingForCommit = [];
-    this.disk.loseUncommitted();
+    this.drive.losePower();
   }
 
   send(to: string, message: Message): void {
@@ -81,11 +82,11 @@ export class Host<M extends Machine = Machine> implements Surroundings {
   act(input: (machine: M) => void): void {
     const { machine } = this;
     if (!machine) return;
-    input(machine);
-    if (this.turnIsOpen) return;
+    this.guard(() => input(machine));
+    if (this.turnIsOpen || this.machine !== machine) return;
     this.turnIsOpen = true;
     this.agenda.after(this.turnMs, () => {
-      if (this.machine === machine) this.endTurn(machine);
+      if (this.machine === machine) this.guard(() => this.endTurn(machine));
     });
   }
 
@@ -101,8 +102,11 @@ export class Host<M extends Machine = Machine> implements Surroundings {
     if (!this.machine || this.turnIsOpen || this.turnMs > 0) this.act((machine) => machine.tick());
     else {
       // Most turns are a lone tick, and sparing those the agenda makes a run much faster.
-      this.machine.tick();
-      this.endTurn(this.machine);
+      const { machine } = this;
+      this.guard(() => {
+        machine.tick();
+        this.endTurn(machine);
+      });
     }
   }
 
@@ -113,17 +117,27 @@ export class Host<M extends Machine = Machine> implements Surroundings {
     this.act((machine) => machine.linkChanged(peer, up));
   }
 
+  /** Only a disk that a fault has harmed may be found damaged. */
+  private guard(work: () => void): void {
+    try {
+      work();
+    } catch (error) {
+      if (!this.drive.isDamaged || diskFailureOf(error) !== "damaged") throw error;
+      this.crash();
+      this.onDamage();
+    }
+  }
+
   private endTurn(machine: M): void {
     this.turnIsOpen = false;
     machine.endTurn();
     if (this.sendsBeforeCommit) this.sendOutbox();
-    if (this.beforeNextCommit && (this.disk.hasUncommitted || this.store?.changes.length)) {
+    if (this.beforeNextCommit && this.drive.hasUncommitted) {
       const interruption = this.beforeNextCommit;
       this.beforeNextCommit = undefined;
       interruption();
     }
-    this.store?.commit();
-    if (this.store?.changes.length) this.observer.committed(this.id, this.store.changes.splice(0));
+    this.drive.commit();
     this.sendOutbox();
     if (this.waitingForCommit.length > 0) for (const callback of this.waitingForCommit.splice(0)) callback();
   }

@@ -39,7 +39,8 @@ export class Links {
     private readonly agenda: Agenda,
     private readonly dice: Dice,
     private readonly useWire: boolean,
-    private readonly deliver: (from: string, to: string, messages: Message[]) => void,
+    /** Called as a frame leaves. It returns what delivers that frame. */
+    private readonly post: (from: string, to: string, messages: Message[]) => () => void,
   ) {}
 
   isCut(from: string, to: string): boolean {
@@ -73,7 +74,7 @@ export class Links {
   private carry(from: string, to: string, messages: Message[], bytes: number): void {
     const { agenda, dice, weather } = this;
     this.traffic.count(from, to, messages.length, bytes);
-    const arrive = () => this.deliver(from, to, messages);
+    const arrive = this.post(from, to, messages);
     if (from === to) {
       agenda.after(1, arrive);
       return;

@@ -52,6 +52,10 @@ export class MemoryDisk implements Disk {
     return pending.slice(0, limit).map((row) => row.key);
   }
 
+  allRows(): DiskRow[] {
+    return this.rows;
+  }
+
   putRow({ key, body }: DiskRow, { seq, owed, pending }: RowIndexes): void {
     const count = this.countUpTo(key);
     const at = this.rows[count - 1]?.key === key ? count - 1 : count;
@@ -79,6 +83,10 @@ export class MemoryDisk implements Disk {
   notesAfter(name: string, limit: number): DiskRow[] {
     const later = [...this.notes].filter(([key]) => compareKeys(key, name) > 0).map(([key, body]) => ({ key, body }));
     return later.sort((left, right) => compareKeys(left.key, right.key)).slice(0, limit);
+  }
+
+  allNotes(): DiskRow[] {
+    return this.notesAfter("", this.notes.size);
   }
 
   putNote(name: string, body: Uint8Array): void {

@@ -3,12 +3,16 @@ import { WorkerContext } from "../../../cloud/protocol/context.js";
 import { Worker } from "../../../cloud/protocol/worker.js";
 import { FrontDoor } from "../../../edge/door/front-door.js";
 import { Context } from "../../../edge/protocol/context.js";
+import { Gateway } from "../../../edge/protocol/gateway.js";
 import { type Layout, Shape } from "../../../shared/layout.js";
 import { type Machine, tickMs } from "../../../shared/protocol/network.js";
+import { totalDoubt } from "../../../shared/store/doubts.js";
+import { Store } from "../../../shared/store/store.js";
 import type { Message } from "../../../shared/wire/messages.js";
 import { Agenda } from "./agenda.js";
 import type { Dice } from "./dice.js";
-import { type DiskObserver, Host, type Surroundings } from "./host.js";
+import type { DiskObserver, Drive } from "./drive.js";
+import { Host, type Surroundings } from "./host.js";
 import { type Cut, Links } from "./links.js";
 
 const silentLog = pino({ enabled: false });
@@ -34,6 +38,7 @@ export class World {
   readonly hosts: Host[] = [];
   /** How long a host takes to notice that a link broke or mended. */
   noticeMs = (): number => 1;
+  doubtAfterWipe = totalDoubt;
   private readonly byId = new Map<string, Host>();
 
   constructor(
@@ -43,9 +48,11 @@ export class World {
   ) {
     const shape = new Shape(settings.layout);
     this.shape = shape;
-    this.links = new Links(this.agenda, dice, settings.useWire, (from, to, frame) => this.deliver(from, to, frame));
+    this.links = new Links(this.agenda, dice, settings.useWire, (from, to, frame) => this.post(from, to, frame));
     const bootGateway = (host: Surroundings) => {
       const context = new Context(host.id, shape, host.openStore(), host, dice.random, settings.cacheBytes);
+      // A gateway whose disk refuses writes has no door. Only seeds without devices get here.
+      if (context.store.isReadOnly) return new Gateway(context) as unknown as FrontDoor;
       const door = new FrontDoor(context, host, [], silentLog);
       observer.gatewayStarted(host.id, door);
       return door;
@@ -62,6 +69,11 @@ export class World {
     this.hosts.push(host);
     this.byId.set(id, host);
     for (const peer of this.hosts) if (!peer.machine && peer.id !== id) host.believedDown.add(peer.id);
+    host.onDamage = () => {
+      host.drive.salvage(this.shape.workers.includes(id));
+      this.noticeLinks();
+      this.agenda.after(1, () => this.restart(id));
+    };
     host.start();
     return host;
   }
@@ -90,6 +102,24 @@ export class World {
     this.noticeLinks();
   }
 
+  /** A node reopens its database whenever the disk starts or stops refusing writes. */
+  setSpace({ id, drive, machine }: Host, space: Drive["space"]): void {
+    const reopens = machine && (space === "none") !== (drive.space === "none");
+    drive.space = space;
+    if (drive.store) drive.store.hasRoom = space === "plenty";
+    if (!reopens) return;
+    this.crash(id);
+    this.restart(id);
+  }
+
+  /** Whether a node's disk has all that it should. */
+  isWhole({ id, drive }: Host): boolean {
+    if (drive.isDamaged || drive.incarnation === 1) return !drive.isDamaged;
+    if (drive.hasUncommitted) return false;
+    const { doubts, totals } = drive.store ?? new Store(drive.disk);
+    return !doubts.first && (totals.owedKeys === 0 || this.shape.gateways.includes(id));
+  }
+
   /** Loses all that is sent in this one direction, until the returned function is called. */
   cut(cut: Cut): () => void {
     this.links.cuts.add(cut);
@@ -113,10 +143,20 @@ export class World {
     return peer.machine !== undefined && !this.links.isCut(host.id, peer.id) && !this.links.isCut(peer.id, host.id);
   }
 
-  private deliver(from: string, to: string, messages: Message[]): void {
-    this.host(to).act((machine) => {
-      for (const message of messages) machine.receive(from, message);
-    });
+  /** A frame from before its sender lost a disk cannot follow one from after: that took a new connection. */
+  private post(from: string, to: string, messages: Message[]): () => void {
+    const sender = this.host(from).drive;
+    const { incarnation } = sender;
+    return () => {
+      const host = this.host(to);
+      if (sender.incarnation > 1) {
+        if (incarnation < (host.heardIncarnations.get(from) ?? 0)) return;
+        host.heardIncarnations.set(from, incarnation);
+      }
+      host.act((machine) => {
+        for (const message of messages) machine.receive(from, message);
+      });
+    };
   }
 
   private tick(): void {

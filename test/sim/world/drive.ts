@@ -1,0 +1,79 @@
+import { damaged } from "../../../shared/store/checksums.js";
+import { totalDoubt } from "../../../shared/store/doubts.js";
+import { salvage } from "../../../shared/store/salvage.js";
+import { Store } from "../../../shared/store/store.js";
+import { MemoryDisk } from "./memory-disk.js";
+import { RecordedStore, type RowChange } from "./recorded-store.js";
+
+/** How the checks follow a host's disk. */
+export interface DiskObserver {
+  committed(node: string, changes: readonly RowChange[]): void;
+  opened(node: string, store: Store): void;
+  /** The node has a new disk, with whatever could be saved from the old one. */
+  replaced(node: string, store: Store): void;
+}
+
+/** One node's disk over its whole life: opened, filled, damaged, salvaged and wiped. */
+export class Drive {
+  disk = new MemoryDisk();
+  store: RecordedStore | undefined;
+  /** Set by a fault, until the disk is salvaged or wiped. */
+  isDamaged = false;
+  space: "plenty" | "little" | "none" = "plenty";
+  incarnation = 1;
+  /** What the mark beside a real database says. */
+  private reached = 0;
+
+  constructor(
+    private readonly node: string,
+    private readonly observer: DiskObserver,
+  ) {}
+
+  open(): Store {
+    if (this.disk.rows.length === 0 && !this.isDamaged) Store.format(this.disk, this.incarnation);
+    const store = new RecordedStore(this.disk, this.space === "none");
+    if (store.totals.changes < this.reached) throw damaged("it has lost its latest commits");
+    store.hasRoom = this.space === "plenty";
+    if (!this.isDamaged) this.observer.opened(this.node, store);
+    this.store = store;
+    return store;
+  }
+
+  get hasUncommitted(): boolean {
+    return this.disk.hasUncommitted || Boolean(this.store?.changes.length);
+  }
+
+  commit(): void {
+    const { store } = this;
+    if (!store) return;
+    if (store.isReadOnly && this.hasUncommitted) throw new Error(`${this.node} wrote to a disk that refuses writes.`);
+    store.commit();
+    this.reached = store.totals.changes;
+    if (store.changes.length > 0) this.observer.committed(this.node, store.changes.splice(0));
+  }
+
+  losePower(): void {
+    this.store = undefined;
+    this.disk.loseUncommitted();
+  }
+
+  wipe(doubt = totalDoubt): void {
+    this.replace((blank) => Store.format(blank, this.incarnation + 1, doubt));
+  }
+
+  salvage(owesLostBytes: boolean): void {
+    const { incarnation } = this;
+    const options = { incarnation: incarnation + 1, reached: { incarnation, changes: this.reached }, owesLostBytes };
+    this.replace((blank) => [...salvage(this.disk, blank, options)]);
+  }
+
+  private replace(fill: (blank: MemoryDisk) => void): void {
+    const blank = new MemoryDisk();
+    fill(blank);
+    this.disk = blank;
+    this.incarnation++;
+    this.isDamaged = false;
+    this.reached = 0;
+    this.observer.replaced(this.node, new Store(blank));
+  }
+}
