@@ -1,0 +1,106 @@
+import { appendFileSync, mkdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { parse, stringify } from "smol-toml";
+import { ledge, startLedge } from "../support/cli.js";
+import { Cluster } from "../support/cluster.js";
+import { Link } from "./proxy.js";
+
+/** Less than three large values, so that many reads must cross the uplink. */
+const cacheBytes = 256 * 1024;
+const probeMs = 2000;
+
+/**
+ * Real nodes, each with a ledge.toml of its own that names a proxy for every peer. A node advertises those addresses,
+ * so a client that is given one node sees the network as that node does, partitions included.
+ */
+export class Site {
+  links = [];
+  running = new Map();
+
+  static async create({ gateways, workers }, onCrash) {
+    const cluster = await Cluster.create({ gateways, workers, flags: ["--cache-bytes", cacheBytes] });
+    const site = new Site(cluster, onCrash);
+    for (const id of cluster.ids) await site.house(id);
+    return site;
+  }
+
+  constructor(cluster, onCrash) {
+    this.cluster = cluster;
+    this.onCrash = onCrash;
+    this.config = parse(readFileSync(join(cluster.dir, "ledge.toml"), "utf8"));
+    this.layers = {
+      gateways: { ids: cluster.gateways, failures: this.config.gateway_failures },
+      workers: { ids: cluster.workers, failures: this.config.worker_failures },
+    };
+  }
+
+  home(id) {
+    return join(this.cluster.dir, `${id}-home`);
+  }
+
+  dataFolder(id) {
+    return join(this.home(id), id);
+  }
+
+  async house(id) {
+    const config = structuredClone(this.config);
+    for (const peer of [...config.gateways, ...config.workers]) {
+      if (peer.id === id) continue;
+      const link = await Link.open(id, peer.id, peer.mqtt_port);
+      this.links.push(link);
+      peer.mqtt_port = link.port;
+    }
+    mkdirSync(this.home(id));
+    writeFileSync(join(this.home(id), "ledge.toml"), stringify(config));
+    renameSync(join(this.cluster.dir, id), this.dataFolder(id));
+  }
+
+  start(...ids) {
+    for (const id of ids) {
+      const node = startLedge(["node", id, "--dir", this.home(id)]);
+      const log = (chunk) => appendFileSync(join(this.cluster.dir, `${id}.log`), chunk);
+      node.child.stdout.on("data", log);
+      node.child.stderr.on("data", log);
+      this.running.set(id, node);
+      node.finished.then(() => {
+        if (this.running.get(id) !== node) return;
+        this.running.delete(id);
+        const lastWords = (node.stderr || node.stdout).trim().slice(-600);
+        this.onCrash(`${id} exited by itself (${node.code ?? node.child.signalCode}): ${lastWords}`);
+      });
+    }
+  }
+
+  signal(id, signal) {
+    this.running.get(id)?.child.kill(signal);
+  }
+
+  async kill(...ids) {
+    const exits = ids.map((id) => this.running.get(id)?.finished);
+    for (const id of ids) {
+      this.signal(id, "SIGKILL");
+      this.running.delete(id);
+    }
+    await Promise.all(exits);
+  }
+
+  command(id, ...args) {
+    return ledge([...args, "--dir", this.home(id)]);
+  }
+
+  /** Undefined for a node that is down or paused. */
+  async status(id) {
+    try {
+      const response = await fetch(this.cluster.httpUrl(id, "/healthz"), { signal: AbortSignal.timeout(probeMs) });
+      return await response.json();
+    } catch {
+      return undefined;
+    }
+  }
+
+  async close() {
+    await this.kill(...this.running.keys());
+    for (const link of this.links) link.close();
+    this.cluster.ports.release();
+  }
+}
