@@ -1,4 +1,4 @@
-import { mkdtempSync, readdirSync, rmSync, statSync } from "node:fs";
+import { mkdtempSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { connect } from "../../dist/devices/index.js";
@@ -102,10 +102,37 @@ export class Cluster {
     for (const id of ids) this.nodes.get(id).child.kill(signal);
   }
 
-  async kill(...ids) {
-    this.signal("SIGKILL", ...ids);
+  kill(...ids) {
+    return this.end("SIGKILL", ids);
+  }
+
+  stop(...ids) {
+    return this.end("SIGTERM", ids);
+  }
+
+  async end(signal, ids) {
+    this.signal(signal, ...ids);
     await Promise.all(ids.map((id) => this.nodes.get(id).finished));
     for (const id of ids) this.nodes.delete(id);
+  }
+
+  /** Kills a node and deletes its data folder. */
+  async wipe(id) {
+    await this.kill(id);
+    rmSync(join(this.dir, id), { recursive: true });
+  }
+
+  editConfig(edit) {
+    const path = join(this.dir, "ledge.toml");
+    writeFileSync(path, edit(readFileSync(path, "utf8")));
+  }
+
+  /** Waits for a status that meets the condition, and returns it. */
+  reports(id, what, condition) {
+    return until(`${id} ${what}`, async () => {
+      const status = await this.status(id);
+      return status && condition(status) && status;
+    });
   }
 
   diskBytes(id) {
