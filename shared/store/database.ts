@@ -1,4 +1,4 @@
-import { existsSync, mkdirSync } from "node:fs";
+import { closeSync, existsSync, mkdirSync, openSync, readSync } from "node:fs";
 import { join } from "node:path";
 import Sqlite from "better-sqlite3";
 import { LedgeError } from "../errors.js";
@@ -18,6 +18,29 @@ const vacuumPagesPerStep = 2048;
 /** SQLite's own check cannot be paused, so it is run only on a file that takes it a moment. */
 const checkedPagesMax = 8192;
 const probeBytes = 1024 * 1024;
+const writeVersionOffset = 18;
+const walWriteVersion = 2;
+
+/** SQLite's header has no checksum. This goes in its `application_id`, to tell a newer format from a flipped bit. */
+function stampOf(format: number): number {
+  return format ^ 0x4c656467;
+}
+
+/**
+ * With a higher write version SQLite opens the file read-only, which would pass for a failing disk for ever.
+ * Call it before SQLite has the file, since closing any descriptor drops the process's locks.
+ */
+function checkWriteVersion(path: string): void {
+  if (!existsSync(path)) return;
+  const version = Buffer.alloc(1);
+  const file = openSync(path, "r");
+  try {
+    readSync(file, version, 0, 1, writeVersionOffset);
+  } finally {
+    closeSync(file);
+  }
+  if (version.readUInt8() > walWriteVersion) throw damaged("its header is broken");
+}
 
 /** One node's SQLite file. Writes gather in one transaction until `commit`, which syncs. */
 export class Database {
@@ -31,7 +54,9 @@ export class Database {
 
   constructor(folder: string, { create }: { create: boolean }) {
     if (create) mkdirSync(folder, { recursive: true });
-    this.sqlite = new Sqlite(join(folder, databaseFile), { fileMustExist: !create, timeout: 0 });
+    const path = join(folder, databaseFile);
+    checkWriteVersion(path);
+    this.sqlite = new Sqlite(path, { fileMustExist: !create, timeout: 0 });
     try {
       this.configure(folder, create);
     } catch (error) {
@@ -106,6 +131,7 @@ export class Database {
     if (create) sqlite.pragma("auto_vacuum = INCREMENTAL");
     const format = sqlite.pragma("user_version", { simple: true }) as number;
     if (format > databaseFormat) {
+      if (sqlite.pragma("application_id", { simple: true }) !== stampOf(format)) throw damaged("its header is broken");
       const cause = `The database in ${folder} has format ${format}, and this Ledge reads up to ${databaseFormat}.`;
       throw new LedgeError("NEWER_FORMAT", cause, "Upgrade Ledge on this node.");
     }
@@ -120,6 +146,7 @@ export class Database {
     if (existsSync(log)) syncPath(log);
     // Zeroes replaced cells, so that a damaged pointer cannot lead to an older copy of a row.
     sqlite.pragma("secure_delete = FAST");
-    if (create) sqlite.pragma(`user_version = ${databaseFormat}`);
+    if (create)
+      sqlite.exec(`PRAGMA user_version = ${databaseFormat}; PRAGMA application_id = ${stampOf(databaseFormat)}`);
   }
 }
