@@ -75,10 +75,18 @@ export class Site {
     this.running.get(id)?.child.kill(signal);
   }
 
-  async kill(...ids) {
+  kill(...ids) {
+    return this.end("SIGKILL", ids);
+  }
+
+  stop(...ids) {
+    return this.end("SIGTERM", ids);
+  }
+
+  async end(signal, ids) {
     const exits = ids.map((id) => this.running.get(id)?.finished);
     for (const id of ids) {
-      this.signal(id, "SIGKILL");
+      this.signal(id, signal);
       this.running.delete(id);
     }
     await Promise.all(exits);

@@ -30,7 +30,8 @@ async function bringToLight(run, id) {
 }
 
 export async function damageStopped(run, dice, [id]) {
-  await run.site.kill(id);
+  // After a kill, the log covers most of the main file and would hide damage there. A clean stop leaves no log.
+  await (dice.chance(0.7) ? run.site.stop(id) : run.site.kill(id));
   flipBytes(run, dice, id);
   run.site.start(id);
   await bringToLight(run, id);
