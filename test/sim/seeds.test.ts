@@ -50,6 +50,7 @@ test.each<[SabotageName, RegExp]>([
   ["hasty-flush", /flush/],
   ["no-catch-up", /progress/],
   ["lost-relays", /arrival/],
+  ["no-silence", /invariant|linearizability|progress/],
 ])("the checks catch %s, and say how to replay it", (sabotage, rule) => {
   const { cause, message } = firstFailure(sabotage);
   expect(cause).toBeInstanceOf(Violation);

@@ -10,8 +10,9 @@ export function checkMoves({ id, publishes, visits }: PlainClient): void {
     const version = stored.versions.at(-1);
     if (!stored.acknowledged || !version) continue;
     for (const old of all) {
-      if (old.topic !== stored.topic || (old.visits.at(-1) as Visit).number >= (stored.visits[0] as Visit).number)
-        continue;
+      // A CONNECT that was still unanswered when the next began is concurrent with it, and so is not earlier.
+      const { admitted = 0 } = old.visits.at(-1) as Visit;
+      if (old.topic !== stored.topic || admitted > (stored.visits[0] as Visit).began) continue;
       if (old.versions.some(({ tag }) => tag > version.tag))
         throw new Violation("move", `${id}'s old "${old.text}" overwrote "${stored.text}"`);
     }

@@ -90,6 +90,7 @@ export class PlainClient {
     const socket = new Socket(world, world.gateway(gateway), this.up, connect, {
       admitted: (sessionPresent, door) => {
         answered();
+        visit.admitted = history.moment();
         visit.session = this.sessionOn(gateway, sessionPresent, door);
       },
       refused: answered,
@@ -174,8 +175,11 @@ export class PlainClient {
     const session = present ? this.sessions.findLast((old) => old.gateway === gateway) : new SessionView(gateway);
     if (!session) throw new Violation("leftovers", `${gateway} has a session that ${this.id} never began`);
     if (!present) this.sessions.push(session);
-    else if (door.sessions.saved.get(this.id)?.subscriptions.some(({ owed }) => owed))
+    else if (door.sessions.saved.get(this.id)?.subscriptions.some(({ owed }) => owed)) {
+      // Its snapshot was cut short. It now gets its queue, in order and not as current values, before a new one.
       session.liveFrom = Number.POSITIVE_INFINITY;
+      session.floors.clear();
+    }
     session.connections++;
     return session;
   }

@@ -53,6 +53,7 @@ export interface Visit {
   readonly began: number;
   /** The moment at which the gateway answered, if that was so soon that a quorum must have taken its claim. */
   claimed: number | undefined;
+  admitted?: number;
   leftPolitely: boolean;
   /** The packet ids that await PUBACK or PUBREC, in sending order. */
   readonly awaited: number[];

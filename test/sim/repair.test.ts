@@ -1,0 +1,98 @@
+import { expect, test } from "vitest";
+import { flipBit } from "./disk-faults.js";
+import { sabotages } from "./sabotage.js";
+import { Story } from "./story.js";
+
+const gateways = ["g1", "g2", "g3"];
+
+function wipeAndRepair(story: Story, id: string): void {
+  story.world.crash(id);
+  story.world.host(id).drive.wipe();
+  story.world.restart(id);
+  story.repair();
+}
+
+test("race 5: repair passes over a version that only one worker holds", () => {
+  const story = new Story();
+  const ana = story.user("ana");
+  ana.put("valve", "settled");
+  story.settle();
+  story.hold({ kind: "store-fragment", to: ["w2", "w3", "w4", "w5"] });
+  const stray = story.finish(ana.put("valve", "stray")) as string;
+  story.until(() => story.ledger.of("valve").row("w1").held.includes(stray));
+  story.world.crash(...gateways);
+
+  for (const worker of ["w2", "w3", "w4", "w5"]) wipeAndRepair(story, worker);
+  story.world.crash("w1");
+  expect(story.text(story.cloudUser("cloud").get("valve"))).toBe("settled");
+  story.conclude();
+});
+
+/** Each worker acknowledges, is wiped, and repairs to the old version before the next gets its fragment. */
+function rollWipesThroughAnOffload(story: Story): void {
+  const ana = story.user("ana");
+  ana.put("valve", "old");
+  story.settle();
+  const fragments = story.hold({ kind: "store-fragment" });
+  story.finish(ana.put("valve", "new"));
+  story.until(() => fragments.letters.length === 5);
+  for (const { from, to, message } of fragments.letters.slice(0, 4)) {
+    story.world.links.inject(from, to, [message]);
+    story.wait(5);
+    wipeAndRepair(story, to);
+  }
+  fragments.lose();
+  story.settle();
+}
+
+test("acknowledgements from workers that were wiped since do not persist a version", () => {
+  const story = new Story();
+  rollWipesThroughAnOffload(story);
+  story.world.crash(...gateways, "w5");
+  expect(story.text(story.cloudUser("cloud").get("valve"))).toBe("new");
+  story.conclude();
+});
+
+test("without the confirmation, the same schedule loses the value", () => {
+  const story = new Story();
+  sabotages["no-confirmation"](story.world);
+  expect(() => rollWipesThroughAnOffload(story)).toThrow(/invariant [46]/);
+});
+
+test("a replaced gateway is silent until it has what only one other gateway knew", () => {
+  const story = new Story();
+  story.world.crash("g3");
+  story.hold({ kind: "store-fragment" });
+  story.finish(story.user("ana").put("valve", "open"));
+  story.world.crash("g1", "g2");
+  story.world.host("g1").drive.wipe();
+  story.world.restart("g1", "g3");
+
+  const read = story.user("ben").get("valve");
+  story.wait(5000);
+  expect(read.state).toBe("pending");
+  story.world.restart("g2");
+  expect(story.text(read)).toBe("open");
+  story.conclude();
+});
+
+test.each(["w1", "w2", "w3", "w4", "w5"])("a wrong fragment with a right checksum on %s fools no reader", (liar) => {
+  const story = new Story();
+  const ana = story.user("ana");
+  ana.put("valve", "open");
+  story.settle();
+  const { links } = story.world;
+  links.interceptors.add((from, to, message) => {
+    if (from !== liar || message.kind !== "offer") return false;
+    const versions = message.versions.map((held) => ({
+      ...held,
+      pieces: held.pieces.map((piece) => flipBit(piece, 3)),
+    }));
+    links.inject(from, to, [{ ...message, versions }]);
+    return true;
+  });
+  story.world.crash(liar === "w1" ? "w2" : "w1");
+
+  expect(story.text(ana.get("valve"))).toBe("open");
+  expect(story.text(story.cloudUser("cloud").get("valve"))).toBe("open");
+});
