@@ -76,9 +76,20 @@ export class Outbox {
     this.lastPacketId = message.packetId || this.lastPacketId;
   }
 
-  addSnapshot(snapshot: Snapshot): void {
-    this.queue.add(snapshot);
+  /** What waited behind the snapshot that this one replaces may be out of date, so it goes on waiting. */
+  addSnapshot(snapshot: Snapshot, replaces: Snapshot | undefined): void {
+    const items = replaces && this.queue.has(replaces) ? [...this.queue] : [];
+    const behind = items.slice(items.indexOf(replaces as Snapshot) + 1);
+    for (const item of behind) this.queue.delete(item);
+    for (const item of [snapshot, ...behind]) this.queue.add(item);
     this.snapshots++;
+    if (replaces) this.removeSnapshot(replaces);
+  }
+
+  /** Drops the stored values behind a snapshot that nobody wants now. Only that snapshot could have vouched for them. */
+  keepBehindSnapshots(isWanted: (key: string) => boolean): void {
+    for (const [key, messages] of this.behindSnapshot)
+      if (!isWanted(key)) for (const message of messages) this.discard(message);
   }
 
   removeSnapshot(snapshot: Snapshot): void {

@@ -66,10 +66,13 @@ export class Session implements OutboxOwner {
   unsubscribe(filter: string): void {
     const subscription = this.subscriptions.get(filter);
     if (!subscription) return;
-    if (subscription.snapshot) this.outbox.removeSnapshot(subscription.snapshot);
-    subscription.snapshot = undefined;
     this.subscriptions.delete(filter);
     this.sessions.subscriptions.delete(filter, subscription);
+    this.outbox.keepBehindSnapshots((key) =>
+      this.sessions.subscriptions.matching(key).some(({ session }) => session === this),
+    );
+    if (subscription.snapshot) this.outbox.removeSnapshot(subscription.snapshot);
+    subscription.snapshot = undefined;
     this.changed();
   }
 
@@ -157,7 +160,7 @@ export class Session implements OutboxOwner {
     onStart?: () => void,
     only?: Listed[],
   ): void {
-    if (subscription.snapshot) this.outbox.removeSnapshot(subscription.snapshot);
+    const replaces = subscription.snapshot;
     let started = false;
     const onProgress = (): void => {
       if (started) {
@@ -178,7 +181,7 @@ export class Session implements OutboxOwner {
       only,
     );
     subscription.owed = true;
-    this.outbox.addSnapshot(subscription.snapshot);
+    this.outbox.addSnapshot(subscription.snapshot, replaces);
     this.changed();
   }
 }

@@ -174,3 +174,24 @@ describe("a subscriber", () => {
     conclude(story);
   });
 });
+
+test.each(["unsubscribe", "subscribe"] as const)(
+  "a stale value behind a snapshot is not let out by a new %s",
+  (act) => {
+    const story = new Story();
+    const pump = connect(story, story.plainClient("pump"), "g1");
+    const panel = connect(story, story.plainClient("panel"), "g3");
+    const toLaggard = story.hold({ from: ["g1", "g2"], to: "g3" });
+    store(story, pump, "old");
+    store(story, pump, "new");
+    subscribe(story, panel);
+    toLaggard.release({ where: (message) => message.kind === "relay" && message.seq === 0 });
+    const pages = story.hold({ kind: "page" });
+    story.wait(100);
+    panel[act]("pump/#");
+    story.wait(100);
+    pages.release();
+    story.wait(3000);
+    expect(panel.texts(topic)).toEqual(act === "subscribe" ? ["new"] : []);
+  },
+);
