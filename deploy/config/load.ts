@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { parse, TomlError } from "smol-toml";
-import { LedgeError, messageOf } from "../../shared/errors.js";
+import { LedgeError, messageOf, quote } from "../../shared/errors.js";
 import { layoutProblem } from "../../shared/layout.js";
 import { type Config, configFormat, configSchema, layoutOf, nodesOf } from "./schema.js";
 
@@ -34,20 +34,32 @@ function clash(config: Config): Problem | undefined {
 
 /** The valid configuration, or the first rule that it breaks. */
 export function validate(input: unknown): Config | Problem {
-  const parsed = configSchema.safeParse(input);
+  const parsed = configSchema.safeParse(input, { reportInput: true });
   if (parsed.success) return clash(parsed.data) ?? layoutProblem(layoutOf(parsed.data)) ?? parsed.data;
   // A misspelt field also shows up as a missing one, and the misspelling is the better clue.
   const { issues } = parsed.error;
   const issue = issues.find(({ code }) => code === "unrecognized_keys") ?? (issues[0] as (typeof issues)[number]);
   const unknown = issue.code === "unrecognized_keys" ? issue.keys.slice(0, 1) : [];
   const path = [...issue.path, ...unknown].map((part) => (typeof part === "number" ? `[${part}]` : `.${String(part)}`));
-  return { field: path.join("").slice(1), rule: unknown.length > 0 ? "there is no such setting" : issue.message };
+  const field = path.join("").slice(1);
+  if (unknown.length > 0) return { field, rule: "there is no such setting" };
+  if (issue.input === undefined) return { field, rule: `it is missing, and ${issue.message}` };
+  const isQuotedNumber =
+    typeof issue.input === "string" && /^\d+$/.test(issue.input) && issue.code !== "invalid_format";
+  return { field, rule: isQuotedNumber ? `${issue.message}, without quotes` : issue.message };
 }
 
 /** Windows editors add a byte-order mark, or save as UTF-16. */
 function decode(bytes: Buffer): string {
   const mark = bytes.length >= 2 ? bytes.readUInt16BE(0) : 0;
   return new TextDecoder(mark === 0xfffe ? "utf-16le" : mark === 0xfeff ? "utf-16be" : "utf-8").decode(bytes);
+}
+
+/** A filter read in the wrong code page would silently match nothing. In a comment it does no harm. */
+function refuseMisreadText(value: unknown): void {
+  if (typeof value === "string" && value.includes("\ufffd"))
+    throw new Error(`${quote(value)} is not valid UTF-8, so save the file as UTF-8`);
+  if (typeof value === "object" && value !== null) Object.values(value).forEach(refuseMisreadText);
 }
 
 export function loadConfig(dir: string): Config {
@@ -62,6 +74,7 @@ export function loadConfig(dir: string): Config {
   let document: Record<string, unknown>;
   try {
     document = parse(decode(readFileSync(path)));
+    refuseMisreadText(document);
   } catch (error) {
     const place = error instanceof TomlError ? `${path}, line ${error.line}` : path;
     throw new LedgeError(
