@@ -70,7 +70,7 @@ afterAll(() => cluster.destroy());
 
 const parts = ["value", "key", "table page", "index page", "log"];
 
-test.each(parts)("a flipped bit in a %s of a gateway and of a worker hides no write, and is healed", async (part) => {
+test.each(parts)("a flipped bit in the %s of a gateway and of a worker hides no write, and is healed", async (part) => {
   // g3 and w5 miss the newest values, so that a quorum's answer depends on the damaged nodes.
   await cluster.kill("g3", "w5");
   await overwrite();

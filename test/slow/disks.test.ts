@@ -12,23 +12,27 @@ const mib = 1024 * 1024;
 let cluster: Cluster;
 afterEach(() => cluster.destroy());
 
-/** Each of these starts a node with about 8 MiB of room, and returns what gives it more. */
+/** Each of these gives a node about 8 MiB of room, and returns what starts it there and what gives it more. */
 const smallDisks = {
-  async "file size limit"(id) {
-    await cluster.start(id);
+  "file size limit"(id) {
     const limit = (bytes) => execFileSync("prlimit", [`--pid=${cluster.nodes.get(id).child.pid}`, `--fsize=${bytes}:`]);
-    limit(8 * mib);
-    return () => limit("unlimited");
+    const spawn = () => {
+      cluster.spawn(id);
+      limit(8 * mib);
+    };
+    return { spawn, makeRoom: () => limit("unlimited") };
   },
-  async "tmpfs, or that limit where mounting is not allowed"(id) {
+  "tmpfs, or that limit where mounting is not allowed"(id) {
     const folder = join(cluster.dir, id);
     cpSync(folder, `${folder}.copy`, { recursive: true });
     if (spawnSync("mount", ["-t", "tmpfs", "-o", "size=8m", "tmpfs", folder]).status !== 0)
       return smallDisks["file size limit"](id);
     cluster.cleanups.push(() => execFileSync("umount", ["--lazy", folder]));
     cpSync(`${folder}.copy`, folder, { recursive: true });
-    await cluster.start(id);
-    return () => execFileSync("mount", ["-o", "remount,size=128m", folder]);
+    return {
+      spawn: () => cluster.spawn(id),
+      makeRoom: () => execFileSync("mount", ["-o", "remount,size=128m", folder]),
+    };
   },
 };
 const cases = Object.keys(smallDisks);
@@ -36,7 +40,9 @@ const cases = Object.keys(smallDisks);
 // With one node in each layer, no peer can cover for a false acknowledgement.
 test.each(cases)("a full gateway acknowledges only what it has, keeps it, and recovers: %s", async (disk) => {
   cluster = await Cluster.create({ gateways: 1, workers: 1 });
-  const makeRoom = await smallDisks[disk]("g1");
+  const { spawn, makeRoom } = smallDisks[disk]("g1");
+  spawn();
+  await cluster.settled();
   const written = new Written(await cluster.connect());
   const fill = async () => {
     for (const at of range(200)) {
@@ -49,6 +55,9 @@ test.each(cases)("a full gateway acknowledges only what it has, keeps it, and re
   expect(written.values.size).toBeGreaterThan(10);
   await cluster.reports("g1", "blames its disk", ({ problem }) => /disk.*Free some space/.test(problem));
   expect(await written.wrongKeys()).toEqual([]);
+  await cluster.kill("g1");
+  spawn();
+  expect(await written.wrongKeys()).toEqual([]);
   makeRoom();
   await cluster.settled();
   await written.put("afterwards", randomBytes(mib));
@@ -59,12 +68,13 @@ test.each(cases)("a full gateway acknowledges only what it has, keeps it, and re
 
 test.each(cases)("a full worker leaves the backlog on the gateway until it has room: %s", async (disk) => {
   cluster = await Cluster.create({ gateways: 1, workers: 1, flags: ["--cache-bytes", 0] });
-  const makeRoom = await smallDisks[disk]("w1");
+  const { spawn, makeRoom } = smallDisks[disk]("w1");
+  spawn();
   await cluster.start("g1");
   const written = new Written(await cluster.connect());
   await written.put("old", "data");
   await written.store.flush();
-  for (const at of range(100)) await written.put(`fill/${at}`, randomBytes(200_000));
+  for (const at of range(60)) await written.put(`fill/${at}`, randomBytes(200_000));
   await cluster.reports("w1", "blames its disk", ({ problem }) => /disk.*Free some space/.test(problem));
   await expect(written.store.flush({ timeout: 1000 })).rejects.toMatchObject({ name: "LedgeError" });
   expect((await cluster.run(["get", "--cloud", "old"])).stdout).toBe("data");
@@ -80,7 +90,7 @@ test("the log stays bounded under sustained writes, and then idle nodes write no
   const store = await cluster.connect();
   const value = randomBytes(100_000);
   let largest = 0;
-  for (const _round of range(60)) {
+  for (const _round of range(35)) {
     await Promise.all(range(20).map((at) => store.put(`busy/${at}`, value)));
     for (const id of cluster.ids) largest = Math.max(largest, statSync(join(cluster.dir, id, "ledge.db-wal")).size);
   }

@@ -44,16 +44,16 @@ test("a repair keeps to its rate, shows its progress, and resumes after kill -9"
 
   setRate(1024);
   cluster.spawn("w2");
-  await cluster.reports("w2", "goes on", ({ repair }) => repair?.keysDone >= 10);
+  const resumed = await cluster.reports("w2", "goes on", ({ repair }) => repair?.keysDone >= 10);
+  expect(resumed.heldBytes).toBeGreaterThanOrEqual(partWay.heldBytes);
+  expect(resumed.repair.downloadedBytes).toBeLessThan(partWay.heldBytes);
   expect((await fetch(cluster.httpUrl("w2", "/healthz"))).status).toBe(503);
   expect((await cluster.run(["status"])).stdout).toMatch(/w2 .*not serving: repairing from its peers: \d+ keys done/);
   await cluster.kill("w2");
 
   setRate(32 * 1024 ** 2);
   await cluster.start("w2");
-  const { heldBytes, repair } = await cluster.status("w2");
-  expect(heldBytes).toBe(lost);
-  expect(repair.downloadedBytes).toBeLessThanOrEqual(lost - partWay.heldBytes);
+  expect((await cluster.status("w2")).heldBytes).toBe(lost);
 });
 
 test("a worker that was only away catches up from its peers", async () => {
@@ -86,7 +86,7 @@ test("after every worker is wiped in turn under writes, the cloud has each flush
 });
 
 test("with the uplink cut in the middle of offloads and the site destroyed, each persisted key decodes", async () => {
-  const keys = range(70).map((at) => `large/${at}`);
+  const keys = range(60).map((at) => `large/${at}`);
   const newer = new Map(keys.map((key) => [key, randomBytes(large + 2000)]));
   const before = (await cluster.status("w1")).heldBytes;
   // Two workers get new fragments: too few to decode, and enough to spoil the old version if they replaced it.

@@ -76,6 +76,12 @@ test.each([
   ["a topic that runs past its packet", "device", raw("3003ffff61")],
   ["a key that is too long", "device", (device) => device.post("k".repeat(keyBytesMax + 1), "x")],
   ["a key that is too deep", "device", (device) => device.post("/".repeat(keyLevelsMax), "x")],
+  [
+    "a filter that is too deep",
+    "device",
+    (device) =>
+      device.send({ cmd: "subscribe", messageId: 1, subscriptions: [{ topic: "/".repeat(keyLevelsMax), qos: 0 }] }),
+  ],
   ["a value that is too large", "device", (device) => device.post("big", Buffer.alloc(valueBytesMax + 1))],
   ["a frame of noise", "link", frames(Buffer.alloc(100, 0xff))],
   ["a request before hello", "link", frames(frameOf(noScope, { kind: "scrub" }))],
@@ -100,6 +106,7 @@ test("a key and a value at their limits are stored", async () => {
 
 test("one subscription or watch too many is refused, and the rest go on", async () => {
   const device = await Device.connect(cluster, "g2");
+  expect(await device.subscribe("k".repeat(keyBytesMax + 1))).toBe(128);
   for (const batch of range(subscriptionsPerSessionMax / 100)) {
     const subscriptions = range(100).map((at) => ({ topic: `many/${batch}/${at}`, qos: 0 }));
     device.send({ cmd: "subscribe", messageId: ++device.lastId, subscriptions });
