@@ -17,9 +17,16 @@ module.exports = {
       severity: "error",
       from: { path: "/(protocol|spread)/" },
       to: {
-        path: "^(fs|net|http|timers|crypto|shared/(net|node)/|node_modules/(better-sqlite3|aedes|mqtt|pino)/)",
+        path: "^(fs|net|http|timers|shared/(net|node)/|node_modules/(better-sqlite3|aedes|mqtt|pino)/)",
         reachable: true,
       },
+    },
+    {
+      // Hashing is pure, but the same module has randomness. So protocol code reaches it only through digest.ts.
+      name: "protocol-draws-no-randomness",
+      severity: "error",
+      from: { pathNot: "^(shared/digest|shared/(net|node)/|deploy/)" },
+      to: { path: "^crypto$" },
     },
     {
       name: "client-stays-light",

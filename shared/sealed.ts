@@ -1,10 +1,10 @@
-import { blake3 } from "@noble/hashes/blake3.js";
+import { digestOf } from "./digest.js";
 import { valueBytesMax } from "./limits.js";
 
 /**
  * The protocol stores, codes and moves only sealed values:
  *
- *     digest (16 bytes of BLAKE3 over the rest) · QoS of the publish (1 byte) · the user's bytes
+ *     digest (16 bytes of SHA-256 over the rest) · QoS of the publish (1 byte) · the user's bytes
  *
  * So the digest is coded with the value, and whoever decodes can check it. A tombstone is no bytes at all.
  */
@@ -20,15 +20,15 @@ export function seal(payload: Uint8Array, qos: Qos = 1): Uint8Array {
   const sealed = Buffer.allocUnsafe(headerBytes + payload.length);
   sealed[digestBytes] = qos;
   sealed.set(payload, headerBytes);
-  const digest = blake3(sealed.subarray(digestBytes));
-  for (let at = 0; at < digestBytes; at++) sealed[at] = digest[at] as number;
+  const digest = digestOf(sealed.subarray(digestBytes));
+  for (let at = 0; at < digestBytes; at++) sealed[at] = digest.charCodeAt(at);
   return sealed;
 }
 
 export function isIntact(sealed: Uint8Array): boolean {
   if (sealed.length < headerBytes) return sealed.length === 0;
-  const digest = blake3(sealed.subarray(digestBytes));
-  for (let at = 0; at < digestBytes; at++) if (sealed[at] !== digest[at]) return false;
+  const digest = digestOf(sealed.subarray(digestBytes));
+  for (let at = 0; at < digestBytes; at++) if (sealed[at] !== digest.charCodeAt(at)) return false;
   return true;
 }
 

@@ -50,7 +50,7 @@ export class Line {
     this.replies = [];
     this.bytes = 0;
     if (gate.destroyed) return;
-    gate.write(
+    gate.sink.write(
       replies.length > 0 && packets.length === 0
         ? Buffer.from(replies)
         : Buffer.concat([Buffer.from(replies), ...packets]),

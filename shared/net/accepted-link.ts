@@ -1,9 +1,9 @@
-import { generate } from "mqtt-packet";
 import { messageOf } from "../errors.js";
 import { frameOf, noScope, readFrame } from "../wire/frames.js";
 import type { Message, Of } from "../wire/messages.js";
 import type { Gate } from "./gate.js";
-import { beatMs, linkTopic, Pipe } from "./pipe.js";
+import { FrameReader, writeFrame } from "./link-packets.js";
+import { beatMs, Pipe } from "./pipe.js";
 
 /** More lenient than the dialling end, since an app may block its event loop for a while. */
 const silentBeatsMax = 15;
@@ -33,7 +33,7 @@ export class AcceptedLink {
     this.pipe = new Pipe(
       {
         publish: (payload) => {
-          gate.write(generate({ cmd: "publish", topic: linkTopic, payload, qos: 0, dup: false, retain: false }));
+          if (!gate.destroyed) writeFrame(gate.sink, payload);
           if (this.unread.length > 0) setImmediate(() => this.process());
         },
         unsentBytes: () => gate.unsentBytes,
@@ -44,6 +44,14 @@ export class AcceptedLink {
       silentBeatsMax,
     );
     const beats = setInterval(() => this.pipe.beat(), beatMs).unref();
+    const reader = new FrameReader((frame) => this.receive(frame));
+    gate.divert((chunk) => {
+      try {
+        reader.read(chunk);
+      } catch (error) {
+        this.pipe.wire.destroy(messageOf(error));
+      }
+    });
     gate.on("sent", () => this.process());
     gate.once("close", () => {
       clearInterval(beats);
@@ -51,7 +59,7 @@ export class AcceptedLink {
     });
   }
 
-  receive(frame: Buffer): void {
+  private receive(frame: Buffer): void {
     if (frame.length === 0 || this.gate.destroyed) return;
     try {
       const { messages } = readFrame(frame);

@@ -1,6 +1,6 @@
 import type { Duplex } from "node:stream";
-import { Aedes, type AuthenticateError, type Client, type PublishPacket } from "aedes";
-import type { IConnectPacket } from "mqtt-packet";
+import { Aedes, type AuthenticateError, type Client } from "aedes";
+import type { IConnectPacket, Packet } from "mqtt-packet";
 import type { Logger } from "pino";
 import { AcceptedLink, type LinkAcceptor } from "./accepted-link.js";
 import {
@@ -13,14 +13,13 @@ import {
 } from "./aedes-parts.js";
 import type { Door, Guest } from "./door.js";
 import { Gate } from "./gate.js";
-import { linkIdPrefix, linkTopic } from "./pipe.js";
+import { linkIdPrefix } from "./link-packets.js";
 
 const connectTimeoutMs = 10_000;
 
 interface Visit {
   readonly gate: Gate;
   connect?: IConnectPacket;
-  link?: AcceptedLink;
   guest?: Guest;
 }
 
@@ -54,7 +53,6 @@ export class Broker {
         done(null, true);
       },
       authenticate: (client, _user, _password, done) => this.admit(client, done),
-      authorizePublish: (client, packet, done) => done(client ? this.published(client, packet) : null),
       authorizeSubscribe: (client, subscription, done) => {
         const guest = this.visitOf(client)?.guest;
         if (!guest || (subscription.topic === sessionMarker && !client.connected)) done(null, null);
@@ -87,15 +85,7 @@ export class Broker {
     const visit: Visit = { gate };
     this.visits.set(gate, visit);
     const client = this.aedes.handle(gate) as Client & { _disconnected: boolean };
-    screenPackets(client, (packet) => {
-      if (packet.cmd !== "subscribe") return false;
-      if (!packet.subscriptions.some(({ topic }) => /[\0\ufffd]/.test(topic))) {
-        keepRepeatedFilters(packet);
-        return false;
-      }
-      gate.destroy(new Error("a filter is not valid UTF-8"));
-      return true;
-    });
+    screenPackets(client, (packet) => screen(visit, packet));
     gate.once("close", () => {
       this.visits.delete(gate);
       visit.guest?.left(client._disconnected);
@@ -134,7 +124,7 @@ export class Broker {
     const visit = this.visitOf(client);
     if (!visit?.connect) return;
     if (client.id.startsWith(linkIdPrefix)) {
-      visit.link = new AcceptedLink(visit.gate, this.links);
+      new AcceptedLink(visit.gate, this.links);
       done(null, true);
       return;
     }
@@ -142,8 +132,11 @@ export class Broker {
       if ("code" in admission) {
         this.log.warn({ client: client.id, reason: admission.reason }, "refused a client");
         done(Object.assign(new Error(admission.reason), { returnCode: admission.code }), false);
-      } else if (visit.gate.destroyed) admission.guest.left(true);
-      else {
+      } else if (visit.gate.isAbandoned) {
+        // The device gave up on a slow gateway, and may be online elsewhere. Its will must not follow it.
+        admission.guest.left(true);
+        visit.gate.destroy();
+      } else {
         visit.guest = admission.guest;
         // In MQTT 3.1 the byte for this flag is reserved.
         if (admission.sessionPresent && visit.connect?.protocolVersion !== 3) this.resuming.add(client.id);
@@ -152,17 +145,18 @@ export class Broker {
       }
     });
   }
+}
 
-  /** aedes acknowledges before it stores. Told that the packet had QoS 0, it stays quiet and goes on reading. */
-  private published(client: Client, packet: PublishPacket): Error | null {
-    const visit = this.visitOf(client);
+/** Returns whether the packet is dealt with. aedes would acknowledge a publish before it is stored, so it sees none. */
+function screen({ gate, guest }: Visit, packet: Packet): boolean {
+  if (packet.cmd === "publish" && guest) {
     const { topic, qos, retain, dup, messageId = 0 } = packet;
-    const payload = packet.payload as Buffer;
-    packet.qos = 0;
-    packet.retain = false;
-    if (visit?.guest) visit.guest.published({ topic, payload, qos, retain, dup, packetId: messageId });
-    else if (visit?.link && topic === linkTopic) visit.link.receive(payload);
-    else return new Error(`client ids that start with ${linkIdPrefix} are reserved`);
-    return null;
+    guest.published({ topic, payload: packet.payload as Buffer, qos, retain, dup, packetId: messageId });
+    return true;
   }
+  if (packet.cmd !== "subscribe") return false;
+  keepRepeatedFilters(packet);
+  if (packet.subscriptions.some(({ topic }) => /[\0\ufffd]/.test(topic)))
+    gate.destroy(new Error("a filter is not valid UTF-8"));
+  return gate.destroyed;
 }

@@ -31,6 +31,7 @@ export class Gate extends Duplex {
   private bodyLeft = 0;
 
   private reservedBytes = 0;
+  private pass = (chunk: Buffer): boolean => this.push(chunk);
 
   /** `arriving` counts the large packets that are part-way in, over all the gates that share it. */
   constructor(
@@ -59,6 +60,24 @@ export class Gate extends Duplex {
     this.phase = "open";
     for (const chunk of this.held.splice(0)) this.accept(chunk);
     this.flow();
+  }
+
+  /** Whether the client hung up having sent nothing but CONNECT. */
+  get isAbandoned(): boolean {
+    return this.destroyed || (this.socketEnded && this.held.length === 0 && this.socket.readableLength === 0);
+  }
+
+  /** Sends what follows CONNECT to `reader`, and not to aedes. */
+  divert(reader: (chunk: Buffer) => void): void {
+    this.pass = (chunk) => {
+      reader(chunk);
+      return true;
+    };
+  }
+
+  /** The socket itself, unless bytes from aedes are waiting to go first. */
+  get sink(): Duplex {
+    return this.writableLength === 0 && this.socket.writable ? this.socket : this;
   }
 
   /** Keeps clients that use up the shared budget from cutting this connection. */
@@ -102,7 +121,7 @@ export class Gate extends Duplex {
     const passed = this.phase === "deciding" ? 0 : this.measure(chunk);
     if (this.destroyed) return;
     if (passed < chunk.length) this.held.push(chunk.subarray(passed));
-    if (passed > 0 && !this.push(passed < chunk.length ? chunk.subarray(0, passed) : chunk)) this.full = true;
+    if (passed > 0 && !this.pass(passed < chunk.length ? chunk.subarray(0, passed) : chunk)) this.full = true;
     this.flow();
   }
 

@@ -1,10 +1,11 @@
 import { randomUUID } from "node:crypto";
 import { connect as connectTcp } from "node:net";
-import { MqttClient } from "mqtt";
+import { generate } from "mqtt-packet";
 import { LedgeError, messageOf, quote } from "../errors.js";
 import { frameOf, noScope, readFrame } from "../wire/frames.js";
 import type { Message, Of } from "../wire/messages.js";
-import { beatMs, linkIdPrefix, linkTopic, Pipe } from "./pipe.js";
+import { FrameReader, linkIdPrefix, writeFrame } from "./link-packets.js";
+import { beatMs, Pipe } from "./pipe.js";
 
 const redialMsMin = 50;
 const redialMsMax = 500;
@@ -51,7 +52,6 @@ export class Link {
     this.dial();
   }
 
-  /** What was already published still goes out. */
   stop(): void {
     this.stopped = true;
     clearTimeout(this.redial);
@@ -60,8 +60,6 @@ export class Link {
 
   private dial(): void {
     const socket = connectTcp({ ...this.address, noDelay: true });
-    const options = { clientId: linkIdPrefix + randomUUID(), keepalive: 0, reconnectPeriod: 0, writeCache: false };
-    const client = new MqttClient(() => socket, { ...options, log: () => {} });
     let reason = "the connection closed";
     let open = false;
     const destroy = (why: string): void => {
@@ -70,7 +68,7 @@ export class Link {
     };
     const pipe = new Pipe(
       {
-        publish: (frame) => client.connected && client.publish(linkTopic, frame),
+        publish: (frame) => socket.writable && writeFrame(socket, frame),
         unsentBytes: () => socket.writableLength,
         receivedBytes: () => socket.bytesRead,
         destroy,
@@ -89,36 +87,32 @@ export class Link {
       this.listener.opened(pipe, first);
     };
 
-    client.on("connect", () => client.publish(linkTopic, frameOf(noScope, this.hello)));
-    client.on("message", (_topic, frame) => {
+    const reader = new FrameReader((frame) => {
       if (frame.length === 0 || socket.destroyed || this.stopped) return;
-      let messages: Message[];
-      try {
-        messages = readFrame(frame).messages;
-        if (!open) greet(messages.shift());
-      } catch (error) {
-        destroy(messageOf(error));
-        return;
-      }
+      const { messages } = readFrame(frame);
+      if (!open) greet(messages.shift());
       this.listener.received(messages);
     });
-    client.on("error", (error) => {
-      reason = error.message || (error as NodeJS.ErrnoException).code || reason;
-      socket.destroy();
+    socket.write(generate({ cmd: "connect", clientId: linkIdPrefix + randomUUID(), keepalive: 0, clean: true }));
+    writeFrame(socket, frameOf(noScope, this.hello));
+    socket.on("data", (chunk) => {
+      try {
+        reader.read(chunk);
+      } catch (error) {
+        destroy(messageOf(error));
+      }
+    });
+    socket.on("error", (error: NodeJS.ErrnoException) => {
+      reason = error.message || error.code || reason;
     });
     socket.once("close", () => {
       clearInterval(beats);
-      client.end(true);
       this.problem = reason;
       this.listener.closed(open ? pipe : undefined, reason);
       if (this.stopped) return;
       this.redial = setTimeout(() => this.dial(), this.redialMs);
       this.redialMs = Math.min(this.redialMs * 2, redialMsMax);
     });
-    this.hangUp = () => {
-      // mqtt.js uncorks its last publish on the next tick.
-      if (open) setImmediate(() => socket.destroy());
-      else socket.destroy();
-    };
+    this.hangUp = () => socket.destroy();
   }
 }

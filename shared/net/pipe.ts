@@ -1,9 +1,5 @@
 import { FrameBuilder } from "../wire/frames.js";
 
-/** Links use client ids under this prefix, and both ends publish their frames to this one topic. */
-export const linkIdPrefix = "$ledge/";
-export const linkTopic = "$ledge/link";
-
 /**
  * Each end of a link sends an empty frame when it has been quiet for a beat, and judges the other by bytes received.
  * MQTT's own ping would queue behind a large value on a slow uplink, and cut a link that is working.

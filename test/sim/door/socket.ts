@@ -79,6 +79,10 @@ export class Socket {
     this.onSent = listener;
   }
 
+  get sink(): this {
+    return this;
+  }
+
   write(bytes: Buffer): void {
     this.packets.parse(bytes);
   }
