@@ -97,7 +97,8 @@ export class Rebuild {
       // Asking more helpers would only add to the download. The next attempt chooses again.
       beforeRepeat: (round) => this.finish(round),
     };
-    this.peers.start(question, helpers, patienceTicks(this.bytesInFlight()));
+    // Giving up wastes the stripes that did come, so a busy helper gets longer than usual.
+    this.peers.start(question, helpers, 4 * patienceTicks(this.bytesInFlight()));
   }
 
   private finish(round: Round): void {

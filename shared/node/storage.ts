@@ -43,7 +43,9 @@ export class Storage {
         else this.report(`its disk refuses writes (${messageOf(error)}). Free some space, or check the disk.`);
         return new DataFolder(this.place, failure === "refuses writes");
       } catch (next) {
-        error = next;
+        // `ledge replace` holds the lock for a moment.
+        const isLocked = ["UNAVAILABLE", "SQLITE_BUSY"].includes((next as { code: string }).code);
+        if (!isLocked) error = next;
       }
     }
   }
