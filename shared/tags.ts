@@ -23,8 +23,16 @@ export function isTag(text: string): boolean {
   return tagPattern.test(text);
 }
 
+/** The characters are 0 to 9, then a to v. */
+function digitValue(character: number): number {
+  return character - (character > 0x39 ? 0x57 : 0x30);
+}
+
 export function clockOf(tag: Tag): number {
-  return tag === noTag ? 0 : Number.parseInt(tag.slice(0, clockDigits), 32);
+  if (tag === noTag) return 0;
+  let clock = 0;
+  for (let at = 0; at < clockDigits; at++) clock = clock * 32 + digitValue(tag.charCodeAt(at));
+  return clock;
 }
 
 /** Sorts below every tag of this clock, and above every tag of a lower one. */

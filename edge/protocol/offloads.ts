@@ -14,16 +14,19 @@ const keysPerTurnMax = 192;
 const bytesPerTurnMax = 512 * 1024;
 const keysPerTickMax = 2048;
 /** A key goes up once a sweep, so a burst of writes to it sends only the newest. */
-const sweepTicks = ticks(500);
+const sweepTicks = ticks(1000);
 const backlogStart: OwedKey = { owed: 0, key: "" };
 
-/** Write-to-L2. The backlog is an index on disk, and sweeps walk it oldest first. */
+/** Write-to-L2. A sweep takes the latest writes from memory, and then walks the backlog on disk, oldest first. */
 export class Offloads {
   private readonly inFlight = new Set<string>();
   private readonly confirmations: Confirmations;
   private bytesInFlight = 0;
   /** Undefined between sweeps. */
   private cursor: OwedKey | undefined;
+  /** Bounded by the rows that a store leaves unfolded. */
+  private latest: string[] = [];
+  private takenFromMemory = new Set<string>();
   private ticksSinceSweep = 0;
   private keysThisTick = 0;
   finished = 0;
@@ -41,6 +44,8 @@ export class Offloads {
   hurry(): void {
     if (this.cursor || !this.uplinkIsUp()) return;
     this.cursor = backlogStart;
+    this.latest = this.context.store.unfoldedOwed();
+    this.takenFromMemory = new Set(this.latest);
     this.ticksSinceSweep = 0;
   }
 
@@ -54,17 +59,30 @@ export class Offloads {
   endTurn(): void {
     this.confirmations.endTurn();
     if (!this.cursor || this.keysThisTick >= keysPerTickMax || !this.hasRoom() || !this.uplinkIsUp()) return;
-    const page = this.context.store.owedAfter(this.cursor, keysPerTurnMax);
     const bytesBefore = this.bytesInFlight;
+    const startedBefore = this.inFlight.size;
+    const turnIsOver = (): boolean =>
+      !this.hasRoom() ||
+      this.bytesInFlight - bytesBefore >= bytesPerTurnMax ||
+      this.inFlight.size - startedBefore >= keysPerTurnMax;
+    while (this.latest.length > 0) {
+      if (turnIsOver()) return;
+      this.consider(this.latest.pop() as string);
+    }
+    const page = this.context.store.owedAfter(this.cursor, keysPerTurnMax);
     for (const entry of page) {
-      if (!this.hasRoom() || this.bytesInFlight - bytesBefore >= bytesPerTurnMax) return;
+      if (turnIsOver()) return;
       this.cursor = entry;
-      this.keysThisTick++;
-      if (!this.inFlight.has(entry.key) && this.takeover.isMine(entry.key)) this.offload(entry.key);
+      if (!this.takenFromMemory.has(entry.key)) this.consider(entry.key);
     }
     if (page.length === keysPerTurnMax) return;
     this.cursor = undefined;
     this.takeover.sweepEnded();
+  }
+
+  private consider(key: string): void {
+    this.keysThisTick++;
+    if (!this.inFlight.has(key) && this.context.store.mayBeOwed(key) && this.takeover.isMine(key)) this.offload(key);
   }
 
   private uplinkIsUp(): boolean {

@@ -16,8 +16,9 @@ const cursorBody = struct({ incarnation: uint, seq: uint });
 type Cursor = TypeOf<typeof cursorBody>;
 
 /** Answers a peer that asks which rows have changed. */
-export function changesOf(store: Store, { id, after }: Of<"ask-changes">): Of<"changes"> {
-  const rows = store.rowsChangedAfter(after, entriesPerPage);
+export function changesOf(store: Store, { id, after, urgent }: Of<"ask-changes">): Of<"changes"> {
+  if (urgent) store.fold();
+  const rows = store.newsAfter(after, entriesPerPage);
   return {
     kind: "changes",
     id,
@@ -66,7 +67,7 @@ export class Feed {
 
   private ask(): void {
     const question: Question = {
-      request: (id) => ({ kind: "ask-changes", id, after: this.cursor.seq }),
+      request: (id) => ({ kind: "ask-changes", id, after: this.cursor.seq, urgent: this.isBehind }),
       reply: (round, _from, reply) => {
         if (reply.kind !== "changes") return;
         this.rounds.close(round);

@@ -7,14 +7,12 @@ import { emptyRow, newestOf, type Row, rowBody } from "./rows.js";
 const head = "";
 const end = "";
 
-export interface Linked {
-  readonly row: Row;
-  readonly next: string;
-}
+/** A row that is in the table. */
+export type Linked = Row & { next: string };
 
 export function decodeRow({ key, body }: DiskRow): Linked {
   const { tag, size, owed, versions, seq, next } = decodeChecked(rowBody, body, key);
-  return { row: { key, tag, size, owed, versions, seq }, next };
+  return { key, tag, size, owed, versions, seq, next };
 }
 
 /**
@@ -25,26 +23,40 @@ export class RowTable {
   constructor(private readonly disk: Disk) {}
 
   create(): void {
-    this.write(emptyRow(head), end);
+    this.write({ ...emptyRow(head), next: end });
   }
 
   get(key: string): Row {
-    const { row } = this.locate(key);
+    const row = this.locate(key);
     return row.key === key ? row : emptyRow(key);
   }
 
-  put(row: Row): void {
-    const found = this.locate(row.key);
-    if (found.row.key !== row.key) this.write(found.row, row.key);
-    this.write(row, found.next);
+  /** Takes rows in key order. `relinked` hears of each other row that now has a new one after it. */
+  putAll(rows: readonly Row[], relinked: (key: string, next: string) => void): void {
+    let unwritten: Linked | undefined;
+    for (const row of rows) {
+      if (row.next === undefined) {
+        if (!unwritten || !covers(unwritten, row.key)) {
+          if (unwritten) this.write(unwritten);
+          unwritten = this.locate(row.key);
+          if (unwritten.key === row.key) throw damaged("a row has appeared from nowhere");
+          relinked(unwritten.key, row.key);
+        }
+        row.next = unwritten.next;
+        unwritten.next = row.key;
+      }
+      if (unwritten) this.write(unwritten);
+      unwritten = row as Linked;
+    }
+    if (unwritten) this.write(unwritten);
   }
 
   after(key: string, limit: number): Row[] {
     let expected = this.locate(key).next;
     const rows = this.disk.rowsAfter(key, limit).map((stored) => {
-      const { row, next } = decodeRow(stored);
+      const row = decodeRow(stored);
       if (row.key !== expected) throw damaged("a row is missing");
-      expected = next;
+      expected = row.next;
       return row;
     });
     if (rows.length < limit && expected !== end) throw damaged("the last rows are missing");
@@ -52,22 +64,23 @@ export class RowTable {
   }
 
   changedAfter(seq: number, limit: number): Row[] {
-    return this.disk.rowsChangedAfter(seq, limit).map((stored) => decodeRow(stored).row);
+    return this.disk.rowsChangedAfter(seq, limit).map(decodeRow);
   }
 
   /** The row of this key, or the row whose link shows that there is none. */
   private locate(key: string): Linked {
     const stored = this.disk.rowAtOrBefore(key);
     const found = stored && decodeRow(stored);
-    const covers =
-      found && compareKeys(found.row.key, key) <= 0 && (found.next === end || compareKeys(key, found.next) < 0);
-    if (!covers) throw damaged("a row is missing");
+    if (!found || !covers(found, key)) throw damaged("a row is missing");
     return found;
   }
 
-  private write(row: Row, next: string): void {
-    const { key, tag, size, owed, versions, seq } = row;
-    const body = encodeChecked(rowBody, { tag, size, owed, versions, seq, next }, key);
-    this.disk.putRow({ key, body }, { seq, owed, pending: newestOf(row).tag > tag });
+  private write(row: Linked): void {
+    const { key, tag, owed, seq } = row;
+    this.disk.putRow({ key, body: encodeChecked(rowBody, row, key) }, { seq, owed, pending: newestOf(row).tag > tag });
   }
+}
+
+function covers(row: Linked, key: string): boolean {
+  return compareKeys(row.key, key) <= 0 && (row.next === end || compareKeys(key, row.next) < 0);
 }

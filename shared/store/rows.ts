@@ -31,6 +31,8 @@ export interface Row {
   versions: Version[];
   /** Rises with each change, so that peers can ask what is new. It is 0 until the row is first in the table. */
   seq: number;
+  /** The following key in the table, or undefined until the row is first there. */
+  next: string | undefined;
 }
 
 /** `next` is the following key in the table. The chain proves that a key is absent, and that a scan skipped none. */
@@ -69,7 +71,7 @@ export const totalsBody = struct({
 export type Totals = TypeOf<typeof totalsBody>;
 
 export function emptyRow(key: string): Row {
-  return { key, tag: noTag, size: 0, owed: 0, versions: [], seq: 0 };
+  return { key, tag: noTag, size: 0, owed: 0, versions: [], seq: 0, next: undefined };
 }
 
 export function emptyTotals(): Totals {
@@ -87,9 +89,20 @@ export function emptyTotals(): Totals {
   };
 }
 
-export function versionOf(row: Row, tag: Tag): Version | undefined {
-  for (const held of row.versions) if (held.tag === tag) return held;
-  return undefined;
+/** A burst of writes to one key can leave thousands of versions in its row for a moment. */
+function countBelow(versions: readonly Version[], tag: Tag): number {
+  let low = 0;
+  for (let high = versions.length; low < high; ) {
+    const middle = (low + high) >>> 1;
+    if ((versions[middle] as Version).tag < tag) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
+export function versionOf({ versions }: Row, tag: Tag): Version | undefined {
+  const at = countBelow(versions, tag);
+  return at < versions.length && versions[at]?.tag === tag ? versions[at] : undefined;
 }
 
 /** The highest tag in the row, committed or not. */
@@ -100,35 +113,35 @@ export function newestOf(row: Row): { tag: Tag; size: number } {
 function count(row: Row, totals: Totals, sign: 1 | -1): void {
   if (row.size > 0) totals.keys += sign;
   if (row.owed > 0) totals.owedKeys += sign;
-  for (const held of row.versions) {
-    totals.heldBytes += sign * held.length;
-    if (held.tag === row.tag && row.owed === 0) totals.settledBytes += sign * held.length;
-  }
+  else if (row.versions.length > 0 && row.versions[0]?.tag === row.tag)
+    totals.settledBytes += sign * row.versions[0].length;
 }
 
+const none: readonly Version[] = [];
+
 /** The one place where rows change, live or when the journal is replayed. Returns the versions let go. */
-export function apply(row: Row, made: Change, totals: Totals): Version[] {
+export function apply(row: Row, made: Change, totals: Totals): readonly Version[] {
+  const { versions } = row;
   totals.changes++;
   count(row, totals, -1);
-  let released: Version[] = [];
+  let released = none;
   if (made.kind === "add") {
-    const above = row.versions.findIndex((held) => held.tag > made.version.tag);
-    if (above < 0) row.versions.push(made.version);
-    else row.versions.splice(above, 0, made.version);
+    const at = countBelow(versions, made.version.tag);
+    if (at === versions.length) versions.push(made.version);
+    else versions.splice(at, 0, made.version);
+    totals.heldBytes += made.version.length;
     totals.knownClock = Math.max(totals.knownClock, clockOf(made.version.tag));
     totals.lastBlob = Math.max(totals.lastBlob, made.version.blob);
   } else if (made.kind === "advance") {
-    const kept = row.versions.findIndex((held) => held.tag >= made.tag);
-    if (kept !== 0) released = row.versions.splice(0, kept < 0 ? row.versions.length : kept);
+    const below = countBelow(versions, made.tag);
+    if (below > 0) released = versions.splice(0, below);
     row.tag = made.tag;
     row.size = made.size;
     row.owed = made.owed;
     totals.committedClock = Math.max(totals.committedClock, clockOf(made.tag));
     totals.knownClock = Math.max(totals.knownClock, totals.committedClock);
-  } else {
-    const at = row.versions.findIndex((held) => held.tag === made.tag);
-    if (at >= 0) released = row.versions.splice(at, 1);
-  }
+  } else if (versionOf(row, made.tag)) released = versions.splice(countBelow(versions, made.tag), 1);
+  for (const version of released) totals.heldBytes -= version.length;
   count(row, totals, 1);
   return released;
 }

@@ -112,14 +112,14 @@ function* rowsOf(from: Disk, journal: Map<string, Change[]>, onGap: (gap: KeyRan
     if (last?.next === to) return;
     // Only after a rollback can a link point past the next row. Then it says nothing about the keys between.
     const pointsShort = last && last.next !== "" && (to === "" || compareKeys(last.next, to) < 0);
-    onGap({ from: last ? (pointsShort ? last.next : last.row.key) : "", before: to });
+    onGap({ from: last ? (pointsShort ? last.next : last.key) : "", before: to });
   };
   for (const stored of readable(() => from.allRows())) {
     const linked = attempt(() => decodeRow(stored));
-    if (!linked || (last && compareKeys(linked.row.key, last.row.key) <= 0)) continue;
-    if (linked.row.key !== "") {
-      checkLink(linked.row.key);
-      yield updated(linked.row);
+    if (!linked || (last && compareKeys(linked.key, last.key) <= 0)) continue;
+    if (linked.key !== "") {
+      checkLink(linked.key);
+      yield updated(linked);
     }
     last = linked;
   }

@@ -38,7 +38,8 @@ function prepareStatements({ sqlite }: Database, space: number) {
       .pluck(),
     allRows: sqlite.prepare(`SELECT key, body FROM rows NOT INDEXED WHERE +${here}`),
     allNotes: sqlite.prepare(`SELECT key, body FROM notes WHERE +${here}`),
-    putRow: sqlite.prepare(`INSERT OR REPLACE INTO rows VALUES (${space}, ?, ?, ?, ?, ?)`),
+    putRow: sqlite.prepare(`INSERT INTO rows VALUES (${space}, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE
+       SET seq = excluded.seq, owed = excluded.owed, pending = excluded.pending, body = excluded.body`),
     blob: sqlite.prepare("SELECT bytes FROM blobs WHERE id = ?").pluck(),
     putBlob: sqlite.prepare("INSERT INTO blobs VALUES (?, ?)"),
     deleteBlob: sqlite.prepare("DELETE FROM blobs WHERE id = ?"),

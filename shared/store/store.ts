@@ -28,7 +28,13 @@ const cachedRowsMax = 8192;
 /** These three bound the pause of a fold, the memory that waits for it, and the replay after a crash. */
 const unfoldedRowsMax = 2048;
 const journalBytesMax = 8 * 1024 * 1024;
-const foldTicks = ticks(500);
+const foldTicks = ticks(4000);
+/** A store that has gone quiet folds sooner. A busy one waits, since a key may well change again. */
+const quietFoldTicks = ticks(300);
+const rememberedNewsMax = 8192;
+
+/** A row as it was when folded. */
+export type News = Readonly<Pick<Row, "seq" | "key" | "tag" | "size" | "owed">>;
 
 function byKey(left: Row, right: Row): number {
   return compareKeys(left.key, right.key);
@@ -51,11 +57,14 @@ export class Store {
   private readonly unfolded = new Map<string, Row>();
   /** The unfolded rows that peers should hear of. Losing a cached value is no news. */
   private readonly news = new Set<Row>();
+  /** The latest folded news, with no gap in `seq`. Peers that keep up are answered from here. */
+  private latestNews: News[] = [];
   private recent = new Map<string, Row>();
   private older = new Map<string, Row>();
   private readonly entry = new ByteWriter();
   private journalBytes = 0;
   private ticksUnfolded = 0;
+  private ticksQuiet = 0;
 
   /** Writes an empty store on a blank disk. */
   static format(disk: Disk, incarnation: number, doubt: Doubt = noDoubt): void {
@@ -124,10 +133,26 @@ export class Store {
     const folded = this.table.after(key, limit);
     const last = folded[limit - 1]?.key ?? "";
     const added = [...this.unfolded.values()].filter(
-      (row) => row.seq === 0 && compareKeys(row.key, key) > 0 && isBefore(row.key, last),
+      (row) => row.next === undefined && compareKeys(row.key, key) > 0 && isBefore(row.key, last),
     );
     const rows = folded.map((row) => this.unfolded.get(row.key) ?? row);
     return added.length === 0 ? rows : [...rows, ...added].sort(byKey).slice(0, limit);
+  }
+
+  /** The owed keys that `owedAfter` may not show yet. */
+  unfoldedOwed(): string[] {
+    return [...this.unfolded.values()].filter((row) => row.owed > 0).map((row) => row.key);
+  }
+
+  /** For a key that was listed as owed. It spares the disk a read. */
+  mayBeOwed(key: string): boolean {
+    return (this.unfolded.get(key) ?? this.recent.get(key))?.owed !== 0;
+  }
+
+  /** Like `rowsChangedAfter`, but it may also give states that have since been replaced. */
+  newsAfter(seq: number, limit: number): readonly News[] {
+    const start = this.latestNews.length - (this.totals.seq - seq);
+    return start >= 0 ? this.latestNews.slice(start, start + limit) : this.rowsChangedAfter(seq, limit);
   }
 
   /** This and the next two see the table as of the last fold. */
@@ -157,15 +182,22 @@ export class Store {
   }
 
   tick(): void {
-    if (this.unfolded.size > 0 && ++this.ticksUnfolded >= foldTicks) this.fold();
+    if (this.unfolded.size === 0) return;
+    if (++this.ticksUnfolded >= foldTicks || ++this.ticksQuiet >= quietFoldTicks) this.fold();
   }
 
   fold(): void {
     if (this.unfolded.size === 0 || this.isReadOnly) return;
-    for (const row of this.news) row.seq = ++this.totals.seq;
+    for (const row of this.news) {
+      row.seq = ++this.totals.seq;
+      this.latestNews.push({ seq: row.seq, key: row.key, tag: row.tag, size: row.size, owed: row.owed });
+    }
+    if (this.latestNews.length > rememberedNewsMax) this.latestNews = this.latestNews.slice(-rememberedNewsMax / 2);
     // In key order, neighbours share the pages that they touch.
-    const rows = [...this.unfolded.values()].sort(byKey);
-    for (const row of rows) this.table.put(row);
+    this.table.putAll([...this.unfolded.values()].sort(byKey), (key, next) => {
+      const cached = this.recent.get(key) ?? this.older.get(key);
+      if (cached) cached.next = next;
+    });
     this.savedTotals.set("totals", this.totals);
     this.disk.clearJournal();
     this.unfolded.clear();
@@ -194,8 +226,9 @@ export class Store {
     for (const released of this.remember(made)) if (released.blob > 0) this.disk.deleteBlob(released.blob);
   }
 
-  private remember(made: Change): Version[] {
+  private remember(made: Change): readonly Version[] {
     const row = this.get(made.key);
+    this.ticksQuiet = 0;
     this.unfolded.set(row.key, row);
     if (made.kind !== "drop") this.news.add(row);
     return apply(row, made, this.totals);

@@ -69,19 +69,17 @@ export function list<T>(field: Field<T>, itemsMax: number): Field<T[]> {
   };
 }
 
-/** The fields one after another, in the order in which the schema names them. */
+/**
+ * The fields one after another, in the order in which the schema names them. Each schema gets functions of its own,
+ * since one shared loop sees too many shapes for the compiler to make it fast. Only names from our source go in.
+ */
 export function struct<S extends Schema>(schema: S, kind?: string): Field<StructOf<S>> {
-  const members = Object.entries(schema).map(([name, field]) => ({ name, field }));
-  return {
-    write(out, value) {
-      for (const { name, field } of members) field.write(out, value[name]);
-    },
-    read(input) {
-      const value: Record<string, unknown> = kind === undefined ? {} : { kind };
-      for (const { name, field } of members) value[name] = field.read(input);
-      return value as StructOf<S>;
-    },
-  };
+  const names = Object.keys(schema).map((name) => JSON.stringify(name));
+  const writes = names.map((name, at) => `field${at}.write(out, value[${name}]);`);
+  const reads = names.map((name, at) => `${name}: field${at}.read(input)`);
+  if (kind !== undefined) reads.unshift(`kind: ${JSON.stringify(kind)}`);
+  const source = `return { write(out, value) { ${writes.join(" ")} }, read: (input) => ({ ${reads.join(", ")} }) };`;
+  return new Function(...names.map((_, at) => `field${at}`), source)(...Object.values(schema));
 }
 
 /** A variant's code, then its fields. Codes are part of the format: never renumber one. */

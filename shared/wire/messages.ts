@@ -96,7 +96,7 @@ export const message = union({
   fetch: [42, { key, atLeast: tag, withValue: flag }],
   committed: [43, { key, tag, size, persisted: flag, value: optional(value) }],
   offloading: [44, {}],
-  "ask-changes": [45, { id, after: uint }],
+  "ask-changes": [45, { id, after: uint, urgent: flag }],
   changes: [
     46,
     {
