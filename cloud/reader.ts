@@ -1,16 +1,19 @@
 import { type CallOptions, Calls, closed, timeoutOf } from "../shared/client/calls.js";
 import { type Cluster, discover } from "../shared/client/discovery.js";
 import { type Entry, entryOf } from "../shared/client/entries.js";
-import { liveKeys } from "../shared/client/scan.js";
+import { liveKeys, pages } from "../shared/client/scan.js";
 import { timedOut } from "../shared/client/timeouts.js";
 import { type LedgeError, quote } from "../shared/errors.js";
+import { tailName } from "../shared/history/segments.js";
+import { innerPrefix } from "../shared/inner-keys.js";
 import { checkFilter, checkKey } from "../shared/keys.js";
 import { Shape } from "../shared/layout.js";
 import { secureRandom } from "../shared/net/host.js";
 import { readFromCloud } from "../shared/protocol/cloud-read.js";
 import type { Found } from "../shared/protocol/found.js";
-import { listPage, type Page } from "../shared/protocol/listing.js";
+import { listPage, type Page, type Selection } from "../shared/protocol/listing.js";
 import { Rounds } from "../shared/protocol/rounds.js";
+import type { SegmentSource } from "./history.js";
 
 /** Reads what has been persisted, from workers alone. It may lag the site. */
 export class CloudReader {
@@ -44,19 +47,34 @@ export class CloudReader {
     });
   }
 
-  get(key: string, options: CallOptions = {}): Promise<Entry | null> {
+  async get(key: string, options: CallOptions = {}): Promise<Entry | null> {
+    checkKey(key);
     return this.read(key, options, (found) => entryOf(key, found));
   }
 
   async *keys(filter = "#", options: CallOptions = {}): AsyncIterableIterator<string> {
     checkFilter(filter);
-    const late = (): LedgeError => timedOut(this.cluster, `Listing ${quote(filter)} in the cloud`);
     yield* liveKeys(
-      (after) =>
-        this.calls.run<Page>(options, late, (settle) =>
-          listPage(this.workers, this.shape.workerQuorum, filter, after, settle),
-        ),
+      (after) => this.list(filter, after, options),
       (key) => this.read(key, options, ({ tag, size }) => ({ tag, size, value: null })),
+    );
+  }
+
+  segmentsOf(key: string, options: CallOptions): SegmentSource {
+    checkKey(key);
+    return {
+      list: (tailsOnly) => {
+        const prefix = tailsOnly ? tailName(key, "") : innerPrefix("history", key);
+        return pages((after) => this.list({ prefix }, after, options));
+      },
+      read: (name) => this.read(name, options, (found) => found),
+    };
+  }
+
+  list(selection: Selection, after: string, options: CallOptions): Promise<Page> {
+    const late = (): LedgeError => timedOut(this.cluster, "Listing keys in the cloud");
+    return this.calls.run<Page>(options, late, (settle) =>
+      listPage(this.workers, this.shape.workerQuorum, selection, after, settle),
     );
   }
 
@@ -68,7 +86,6 @@ export class CloudReader {
   private read<T>(key: string, options: CallOptions, present: (found: Found) => T | LedgeError): Promise<T> {
     const late = (): LedgeError => timedOut(this.cluster, `Reading ${quote(key)} from the cloud`);
     return this.calls.run<T>(options, late, (settle) => {
-      checkKey(key);
       return readFromCloud(this.shape, this.workers, key, (found) => settle(present(found)));
     });
   }

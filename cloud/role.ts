@@ -12,7 +12,7 @@ export function workerRole({ id, layout }: NodeSettings, repairBytesPerSecond: n
     dials: layout.workers.filter((member) => member.id !== id),
     serve(store, host) {
       const worker = new Worker(
-        new WorkerContext(id, new Shape(layout), store, host, secureRandom, repairBytesPerSecond),
+        new WorkerContext(id, new Shape(layout), store, host, secureRandom, { repairBytesPerSecond, now: Date.now }),
       );
       return {
         machine: worker,

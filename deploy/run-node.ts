@@ -14,7 +14,16 @@ async function roleOf(config: Config, settings: NodeSettings): Promise<Role> {
   if (config.workers.some(({ id }) => id === settings.id))
     return (await import("../cloud/role.js")).workerRole(settings, config.repair_bytes_per_second);
   const { gatewayRole } = await import("../edge/role.js");
-  return gatewayRole(settings, { cacheBytes: config.cache_bytes, alwaysStore: config.always_store });
+  return gatewayRole(settings, {
+    cacheBytes: config.cache_bytes,
+    alwaysStore: config.always_store,
+    history: {
+      filters: config.history,
+      ageMsMax: (config.history_days || Number.POSITIVE_INFINITY) * 86_400_000,
+      entriesMax: config.history_entries || Number.POSITIVE_INFINITY,
+    },
+    now: Date.now,
+  });
 }
 
 /** A node that has a repair to finish does not hold `ledge up` for long. */

@@ -5,13 +5,8 @@ import type { Role, Service } from "../shared/node/role.js";
 import type { NodeSettings } from "../shared/node/settings.js";
 import type { Repair } from "../shared/node/status.js";
 import { FrontDoor } from "./door/front-door.js";
-import { Context } from "./protocol/context.js";
+import { Context, type GatewaySettings } from "./protocol/context.js";
 import { Gateway } from "./protocol/gateway.js";
-
-export interface GatewaySettings {
-  readonly cacheBytes: number;
-  readonly alwaysStore: readonly string[];
-}
 
 function repairOf({ store }: Context, { healing }: Gateway): Repair {
   const active = store.doubts.first !== undefined;
@@ -25,14 +20,14 @@ function readOnlyService(context: Context): Service {
   return { machine, door, repair: () => repairOf(context, machine), details: () => ({}) };
 }
 
-export function gatewayRole({ id, layout, log }: NodeSettings, { cacheBytes, alwaysStore }: GatewaySettings): Role {
+export function gatewayRole({ id, layout, log }: NodeSettings, settings: GatewaySettings): Role {
   return {
     name: "gateway",
     dials: [...layout.gateways, ...layout.workers].filter((member) => member.id !== id),
     serve(store, host) {
-      const context = new Context(id, new Shape(layout), store, host, secureRandom, cacheBytes);
+      const context = new Context(id, new Shape(layout), store, host, secureRandom, settings);
       if (store.isReadOnly) return readOnlyService(context);
-      const door = new FrontDoor(context, host, alwaysStore, log);
+      const door = new FrontDoor(context, host, log);
       const details = (): Record<string, number> => ({
         cachedBytes: store.totals.settledBytes,
         uncommittedWrites: door.node.gateway.commits.uncommitted,

@@ -12,7 +12,8 @@ const digestBytes = 16;
 const headerBytes = digestBytes + 1;
 
 export type Qos = 0 | 1 | 2;
-export const sealedBytesMax = valueBytesMax + headerBytes;
+/** An inner value may wrap a largest user value, with a little beside it. */
+export const sealedBytesMax = valueBytesMax + 64 * 1024;
 export const tombstone = new Uint8Array(0);
 
 /** Copies the payload, so the caller may reuse its buffer. */

@@ -17,6 +17,8 @@ const writerDigits = 12;
 const sequenceDigits = 10;
 export const tagLength = clockDigits + writerDigits + sequenceDigits;
 
+export const tagBytesMax = tagLength;
+
 const tagPattern = new RegExp(`^[0-9a-v]{${tagLength}}$`);
 
 export function isTag(text: string): boolean {

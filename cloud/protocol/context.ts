@@ -1,8 +1,17 @@
+import { isInner } from "../../shared/inner-keys.js";
 import type { Shape } from "../../shared/layout.js";
 import type { Network } from "../../shared/protocol/network.js";
 import { versionOf } from "../../shared/store/rows.js";
 import type { Store } from "../../shared/store/store.js";
 import { clockOf, type Random, type Tag } from "../../shared/tags.js";
+
+export interface WorkerSettings {
+  readonly repairBytesPerSecond: number;
+  /** The time of day, which is only ever recorded. */
+  now(): number;
+  /** A user's key has a newer version that the workers can give. It runs before the turn's commit. */
+  onSettled?(key: string, tag: Tag): void;
+}
 
 /** What every part of one worker's protocol works with. A row is owed while its settled fragment is missing. */
 export class WorkerContext {
@@ -14,7 +23,7 @@ export class WorkerContext {
     readonly store: Store,
     readonly network: Network,
     readonly random: Random,
-    readonly repairBytesPerSecond: number,
+    readonly settings: WorkerSettings,
   ) {
     const at = shape.workers.indexOf(self);
     this.peers = [...shape.workers.slice(at + 1), ...shape.workers.slice(0, at)];
@@ -25,17 +34,19 @@ export class WorkerContext {
    * make room, however long the row: any unsettled version may be the persisted one, its notice lost.
    * Returns false if the disk is too full.
    */
-  keep(key: string, tag: Tag, size: number, fragment: Uint8Array): boolean {
+  keep(key: string, tag: Tag, size: number, fragment: Uint8Array, at = this.settings.now()): boolean {
     const row = this.store.get(key);
     if (tag < row.tag || versionOf(row, tag)) return true;
     if (size > 0 && !this.store.hasRoom) return false;
-    this.store.add(key, tag, size, fragment);
+    this.store.add(key, tag, size, fragment, at);
     if (tag === row.tag) this.store.advance(key, tag, size, 0);
     return true;
   }
 
   settle(key: string, tag: Tag, size: number): void {
     const row = this.store.get(key);
-    if (tag > row.tag) this.store.advance(key, tag, size, versionOf(row, tag) ? 0 : clockOf(tag));
+    if (tag <= row.tag) return;
+    this.store.advance(key, tag, size, versionOf(row, tag) ? 0 : clockOf(tag));
+    if (!isInner(key)) this.settings.onSettled?.(key, tag);
   }
 }

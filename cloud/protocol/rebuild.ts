@@ -89,8 +89,8 @@ export class Rebuild {
         for (const { pieces } of reply.versions) this.downloadedBytes += pieces[0]?.length ?? 0;
         offers.add(round, from, reply);
         if (round.answered.length < helpers.length) return;
-        for (const { tag, size, pieces } of offers.heldBy(shape.code.d, oldest.tag)) {
-          this.context.keep(this.key, tag, size, shape.code.regenerate(pieces[0] ?? []));
+        for (const { tag, size, at, pieces } of offers.heldBy(shape.code.d, oldest.tag)) {
+          this.context.keep(this.key, tag, size, shape.code.regenerate(pieces[0] ?? []), at);
         }
         this.finish(round);
       },

@@ -43,7 +43,7 @@ export class Repairs {
 
   tick(): void {
     this.restTicks--;
-    const perTick = (this.context.repairBytesPerSecond * tickMs) / 1000;
+    const perTick = (this.context.settings.repairBytesPerSecond * tickMs) / 1000;
     this.allowance = Math.min(this.allowance + perTick, perTick);
   }
 

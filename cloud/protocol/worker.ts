@@ -44,7 +44,8 @@ export class Worker implements Machine {
   receive(from: string, message: Message): void {
     const { shape, store, peers } = this.context;
     if (message.kind === "ask-offer") this.offer(from, message);
-    else if (message.kind === "list") this.reply(from, pageOf(store, message, newestOf));
+    else if (message.kind === "list" || message.kind === "list-inner")
+      this.reply(from, pageOf(store, message, newestOf));
     else if (store.isReadOnly) return;
     else if (shape.gateways.includes(from)) this.fromGateway(from, message);
     else if (peers.includes(from)) this.fromWorker(from, message);
@@ -108,16 +109,16 @@ export class Worker implements Machine {
     const versions: Of<"offer">["versions"] = [];
     let bytes = 0;
     for (const held of row.versions) {
-      const { tag, size } = held;
+      const { tag, size, at } = held;
       if (tag < atLeast) continue;
       bytes += targets.length > 0 ? targets.length * code.stripeBytes(size) : held.length;
       if (versions.length === versionsPerKeyMax - 1 || (versions.length > 0 && bytes > valueBytesMax)) {
-        versions.push({ tag, size, pieces: [] });
+        versions.push({ tag, size, at, pieces: [] });
         break;
       }
       const fragment = store.bytesOf(held);
       const stripes = targets.map((target) => code.help(fragment, target));
-      versions.push({ tag, size, pieces: targets.length > 0 ? stripes : [fragment] });
+      versions.push({ tag, size, at, pieces: targets.length > 0 ? stripes : [fragment] });
     }
     network.send(from, { kind: "offer", id, settled: row.tag, versions });
   }

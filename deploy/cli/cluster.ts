@@ -8,6 +8,10 @@ import { counted, print } from "./output.js";
 
 type InitFlags = ClusterFlags & { dir: string };
 
+function repeated(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value];
+}
+
 function withShapeOptions(command: Command): Command {
   return withDir(command)
     .option("--gateways <count>", "edge gateways", wholeNumber, 3)
@@ -19,11 +23,8 @@ function withShapeOptions(command: Command): Command {
       1883,
     )
     .option("--cache-bytes <bytes>", "persisted values that each gateway keeps (default: 1 GiB)", wholeNumber)
-    .option(
-      "--always-store <filter>",
-      "store matching publishes even without retain; may be repeated",
-      (filter, earlier: string[] = []) => [...earlier, filter],
-    )
+    .option("--always-store <filter>", "store matching publishes even without retain; may be repeated", repeated)
+    .option("--history <filter>", "keep every version of matching keys in the cloud; may be repeated", repeated)
     .option("--gateway-failures <count>", "gateways that may fail (default: 1 from 3 gateways up)", wholeNumber)
     .option("--worker-failures <count>", "workers that may fail (default: 1 from 4 workers up)", wholeNumber)
     .option("--d <count>", "workers that help to regenerate a fragment (default: workers − 2 × failures)", wholeNumber)
@@ -61,6 +62,7 @@ async function existing(flags: InitFlags, command: Command): Promise<Config> {
     basePort: config.gateways[0]?.mqtt_port,
     cacheBytes: config.cache_bytes,
     alwaysStore: config.always_store,
+    history: config.history,
   };
   for (const option of command.options) {
     const name = option.attributeName();
@@ -81,7 +83,9 @@ async function up(flags: InitFlags & { sensors?: boolean }, command: Command): P
     import("../config/load.js"),
     import("../local-cluster.js"),
   ]);
-  const config = existsSync(configPath(flags.dir)) ? await existing(flags, command) : await init(flags);
+  const config = existsSync(configPath(flags.dir))
+    ? await existing(flags, command)
+    : await init({ history: flags.sensors ? ["demo/#"] : [], ...flags });
   await runLocalCluster(flags.dir, config, { sensors: flags.sensors === true });
 }
 

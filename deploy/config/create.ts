@@ -18,6 +18,7 @@ export interface ClusterFlags {
   readonly k?: number;
   readonly d?: number;
   readonly alwaysStore?: string[];
+  readonly history?: string[];
 }
 
 /** Each kind of port has a block of this many above the base. */
@@ -51,6 +52,7 @@ function plan(flags: ClusterFlags): Config {
     d: flags.d,
     cache_bytes: flags.cacheBytes,
     always_store: flags.alwaysStore,
+    history: flags.history,
     gateways: nodes("g", flags.gateways, flags.basePort),
     workers: nodes("w", flags.workers, flags.basePort + portsPerBlock),
   });
@@ -61,6 +63,7 @@ function plan(flags: ClusterFlags): Config {
 function render(config: Config): string {
   const { k, d } = layoutOf(config);
   const { format, cluster, gateway_failures, worker_failures, cache_bytes, always_store, gateways, workers } = config;
+  const { history, history_days, history_entries } = config;
   const sections: [comment: string, fields: Record<string, unknown>][] = [
     ["Every node of this cluster needs the same copy of this file.", { format, cluster }],
     [
@@ -69,6 +72,10 @@ function render(config: Config): string {
     ],
     ["Bytes of persisted values that each gateway keeps, to answer without the uplink.", { cache_bytes }],
     ["Publishes that match these filters are stored even without the retain flag.", { always_store }],
+    [
+      "Every version of these keys is kept in the cloud, up to this age and count. 0 is no limit.",
+      { history, history_days, history_entries },
+    ],
     ["Hosts and ports may change. Restart the nodes afterwards.", { gateways, workers }],
   ];
   return sections.map(([comment, fields]) => `# ${comment}\n${stringify(fields).trim()}\n`).join("\n");

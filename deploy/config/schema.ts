@@ -40,6 +40,9 @@ export const configSchema = z.strictObject({
     .min(1024, rateRule)
     .default(32 * 1024 ** 2),
   always_store: z.array(filter, "it must be a list of topic filters").default([]),
+  history: z.array(filter, "it must be a list of topic filters").default([]),
+  history_days: z.number("it must be a number of days, or 0 for no limit").min(0).default(365),
+  history_entries: count.default(0),
   gateways: z.array(node, "there must be at least one [[gateways]] table"),
   workers: z.array(node, "there must be at least one [[workers]] table"),
 });

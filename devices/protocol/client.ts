@@ -1,10 +1,12 @@
+import { clockKey } from "../../shared/inner-keys.js";
 import type { Shape } from "../../shared/layout.js";
-import { listPage, type Page } from "../../shared/protocol/listing.js";
+import { listPage, type Page, type Selection } from "../../shared/protocol/listing.js";
 import { type Cancel, type Machine, type Network, ticks } from "../../shared/protocol/network.js";
 import { type Question, type Round, Rounds } from "../../shared/protocol/rounds.js";
+import { step, type Task } from "../../shared/protocol/tasks.js";
 import { tombstone } from "../../shared/sealed.js";
 import { clockOf, higher, noTag, type Random, type Tag, TagMint } from "../../shared/tags.js";
-import { clockKey, type Message } from "../../shared/wire/messages.js";
+import type { Message } from "../../shared/wire/messages.js";
 import { type ClockReading, type Guard, readClock } from "./clock.js";
 import { Read, type ReadOutcome } from "./read.js";
 import { Write, Writer } from "./writer.js";
@@ -39,8 +41,23 @@ export class Client implements Machine {
     return new Read(this.shape, this.network, this.gateways, key, withValue, done);
   }
 
-  list(filter: string, after: string, done: (page: Page) => void): Cancel {
-    return listPage(this.gateways, this.shape.gatewayQuorum, filter, after, done);
+  reading(key: string, withValue: boolean): Task<ReadOutcome> {
+    return step((done) => {
+      const read = this.read(key, withValue, done);
+      return () => read.cancel();
+    });
+  }
+
+  writing(key: string, value: Uint8Array): Task<Tag> {
+    return step((done) => {
+      const write = new Write(key, value, () => done(write.tag));
+      this.writer.start(write);
+      return () => this.writer.cancel(write);
+    });
+  }
+
+  list(selection: Selection, after: string, done: (page: Page) => void): Cancel {
+    return listPage(this.gateways, this.shape.gatewayQuorum, selection, after, done);
   }
 
   /** Every acknowledged write is committed on some member of any quorum, so a quorum's word is enough. */

@@ -12,6 +12,9 @@ export interface Guard {
 export interface ClockReading {
   committed: number;
   known: number;
+  /** The lowest and highest time of day. */
+  earliestTime: number;
+  latestTime: number;
   readonly superseded: Set<Tag>;
 }
 
@@ -21,13 +24,21 @@ export function readClock(
   guards: Guard[],
   done: (reading: ClockReading) => void,
 ): Cancel {
-  const reading: ClockReading = { committed: 0, known: 0, superseded: new Set() };
+  const reading: ClockReading = {
+    committed: 0,
+    known: 0,
+    earliestTime: Number.POSITIVE_INFINITY,
+    latestTime: 0,
+    superseded: new Set(),
+  };
   const question: Question = {
     request: (id) => ({ kind: "ask-clock", id, guards }),
     reply(round, _from, reply) {
       if (reply.kind !== "clock") return;
       reading.committed = Math.max(reading.committed, reply.committed);
       reading.known = Math.max(reading.known, reply.known);
+      reading.earliestTime = Math.min(reading.earliestTime, reply.time);
+      reading.latestTime = Math.max(reading.latestTime, reply.time);
       for (const stamp of reply.superseded) reading.superseded.add(stamp);
       if (round.answered.length < quorum) return;
       gateways.close(round);

@@ -45,10 +45,9 @@ export class FrontDoor implements Door, Machine, Parts {
   constructor(
     context: Context,
     private readonly host: Pick<Host, "run" | "afterCommit">,
-    alwaysStore: readonly string[],
     readonly log: Logger,
   ) {
-    this.alwaysStored = alwaysStore.map(matcher);
+    this.alwaysStored = context.settings.alwaysStore.map(matcher);
     this.node = new GatewayWithClient(context, {
       committed: (key, tag, previous) => this.spread.releases.committed(key, tag, previous),
       claimed: (client, stamp) => this.claimed(client, stamp),

@@ -1,5 +1,6 @@
 import { FilterIndex } from "../../shared/filter-index.js";
 import { ticks } from "../../shared/protocol/network.js";
+import { Timers } from "../../shared/protocol/timers.js";
 import { payloadOf, type Qos } from "../../shared/sealed.js";
 import type { Notes } from "../../shared/store/notes.js";
 import { noTag } from "../../shared/tags.js";
@@ -10,7 +11,6 @@ import { Content, OutgoingLedger } from "./outgoing.js";
 import type { Parts } from "./parts.js";
 import { type SessionRecord, sessionBody } from "./records.js";
 import { Session, type Subscription } from "./session.js";
-import { Timers } from "./timers.js";
 
 /** A relayed message that waited longer than this is not for subscriptions made in the meantime. */
 const freshTicks = ticks(200);

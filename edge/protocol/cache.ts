@@ -22,7 +22,7 @@ export class Cache {
 
   tick(): void {
     const { store } = this.context;
-    const cacheBytes = store.hasRoom ? this.context.cacheBytes : 0;
+    const cacheBytes = store.hasRoom ? this.context.settings.cacheBytes : 0;
     if (store.totals.settledBytes <= cacheBytes) return;
     const before = this.cleanUpTo;
     for (const folded of store.rowsChangedAfter(before, rowsPerTickMax)) {

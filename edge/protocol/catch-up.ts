@@ -30,13 +30,13 @@ export class CatchUp {
   }
 
   private absorb(peer: string, entries: FeedEntry[]): number {
-    const { store, network, cacheBytes } = this.context;
+    const { store, network } = this.context;
     let absorbed = entries.length;
     let fetchBytes = 0;
     for (const [at, { key, tag, size, owed }] of entries.entries()) {
       if (tag === noTag) continue;
       const row = store.get(key);
-      const needsValue = tag > row.tag && size > 0 && (owed || size <= cacheBytes) && !versionOf(row, tag);
+      const needsValue = tag > row.tag && size > 0 && (owed || this.context.caches(key, size)) && !versionOf(row, tag);
       if (!needsValue) {
         this.commits.adopt({ key, tag, size, persisted: !owed, value: null });
         continue;

@@ -49,6 +49,14 @@ export class Claims {
   askClock(from: string, { id, guards }: Of<"ask-clock">): void {
     const { committedClock, knownClock } = this.context.store.totals;
     const superseded = guards.filter(({ client, stamp }) => this.holder(client) > stamp).map(({ stamp }) => stamp);
-    this.context.network.send(from, { kind: "clock", id, committed: committedClock, known: knownClock, superseded });
+    const time = this.context.settings.now();
+    this.context.network.send(from, {
+      kind: "clock",
+      id,
+      committed: committedClock,
+      known: knownClock,
+      time,
+      superseded,
+    });
   }
 }

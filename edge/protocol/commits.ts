@@ -1,9 +1,12 @@
+import { isInner } from "../../shared/inner-keys.js";
+import { valueBytesMax } from "../../shared/limits.js";
 import { patienceTicks, ticks } from "../../shared/protocol/network.js";
-import { isIntact } from "../../shared/sealed.js";
+import { isIntact, payloadOf } from "../../shared/sealed.js";
 import { versionOf } from "../../shared/store/rows.js";
 import { clockOf, type Tag } from "../../shared/tags.js";
 import type { Of } from "../../shared/wire/messages.js";
 import type { Context } from "./context.js";
+import type { HistoryLog } from "./history/log.js";
 import { type Lease, Leases } from "./leases.js";
 
 /** Uncommitted writes that a gateway takes from clients. Peers may add as many each, or all could jam when full. */
@@ -36,6 +39,7 @@ export class Commits {
   /** `onCommit` runs while the value, if it was held, is still there. */
   constructor(
     private readonly context: Context,
+    private readonly history: HistoryLog,
     private readonly onCommit: (key: string, tag: Tag, previous: Tag) => void,
   ) {
     const { store, self, shape } = context;
@@ -55,6 +59,7 @@ export class Commits {
   putData(writer: string, { key, tag, value }: Of<"put-data">): void {
     // Either would spoil more than this write: a value that never decodes, or a clock with no room left above it.
     if (!isIntact(value) || clockOf(tag) > this.context.store.totals.knownClock + clockLeadMax) return;
+    if (value.length > valueBytesMax && !isInner(key) && payloadOf(value).length > valueBytesMax) return;
     const ballot = this.accept(key, tag, value, uncommittedWritesMax);
     if (ballot === "overtaken") this.context.network.send(writer, { kind: "put-done", tag });
     else if (ballot) {
@@ -102,15 +107,16 @@ export class Commits {
 
   /** Takes in that some gateway committed a tag, and perhaps that the workers have it. */
   adopt({ key, tag, size, persisted, value }: Committed): void {
-    const { store, cacheBytes } = this.context;
+    const { store } = this.context;
+    const caches = this.context.caches(key, size);
     const row = store.get(key);
-    const worthHolding = tag > row.tag || (tag === row.tag && (size <= cacheBytes || (row.owed > 0 && !persisted)));
+    const worthHolding = tag > row.tag || (tag === row.tag && (caches || (row.owed > 0 && !persisted)));
     if (value && size > 0 && worthHolding && store.hasRoom && !versionOf(row, tag)) store.add(key, tag, size, value);
     if (tag > row.tag) this.commit(key, tag, size);
     if (!persisted || row.owed === 0) return;
     if (tag === row.tag) {
       store.advance(key, tag, size, 0);
-      if ((size === 0 || size > cacheBytes) && versionOf(row, tag)) store.drop(key, tag);
+      if (!caches && versionOf(row, tag)) store.drop(key, tag);
     } else if (clockOf(tag) > row.owed) store.advance(key, row.tag, row.size, clockOf(tag));
   }
 
@@ -128,9 +134,11 @@ export class Commits {
   private accept(key: string, tag: Tag, value: Uint8Array, limit: number): Ballot | "overtaken" | undefined {
     const { store } = this.context;
     const row = store.get(key);
-    if (tag > row.tag && value.length > 0 && !store.hasRoom && !versionOf(row, tag)) return undefined;
+    const keepsHistory = this.history.covers(key);
+    if ((tag > row.tag || keepsHistory) && value.length > 0 && !store.hasRoom && !versionOf(row, tag)) return undefined;
     const ballot = tag <= row.tag ? "overtaken" : this.ballotFor(key, tag, limit);
     if (!ballot) return undefined;
+    if (keepsHistory) this.history.add(key, tag, value);
     if (ballot !== "overtaken" && !versionOf(row, tag)) {
       store.add(key, tag, value.length, value);
       ballot.ticksLeft = patienceTicks(value.length);

@@ -1,3 +1,4 @@
+import { innerPrefix } from "../../shared/inner-keys.js";
 import type { Shape } from "../../shared/layout.js";
 import type { Network } from "../../shared/protocol/network.js";
 import { tombstone } from "../../shared/sealed.js";
@@ -5,6 +6,16 @@ import { type Row, versionOf } from "../../shared/store/rows.js";
 import type { Store } from "../../shared/store/store.js";
 import type { Random, Tag } from "../../shared/tags.js";
 import type { Message } from "../../shared/wire/messages.js";
+
+const historyPrefix = innerPrefix("history");
+
+export interface GatewaySettings {
+  readonly cacheBytes: number;
+  readonly alwaysStore: readonly string[];
+  readonly history: { readonly filters: readonly string[]; readonly ageMsMax: number; readonly entriesMax: number };
+  /** The time of day. It dates history, and never orders anything. */
+  now(): number;
+}
 
 /** What every part of one gateway's protocol works with. */
 export class Context {
@@ -16,9 +27,14 @@ export class Context {
     readonly store: Store,
     readonly network: Network,
     readonly random: Random,
-    readonly cacheBytes: number,
+    readonly settings: GatewaySettings,
   ) {
     this.peers = shape.gateways.filter((gateway) => gateway !== self);
+  }
+
+  /** Whether a persisted value is worth keeping. Nobody on the site reads history. */
+  caches(key: string, size: number): boolean {
+    return size > 0 && size <= this.settings.cacheBytes && !key.startsWith(historyPrefix);
   }
 
   tellPeers(message: Message): void {

@@ -1,25 +1,47 @@
 import { damaged } from "../../shared/store/checksums.js";
 import type { Of } from "../../shared/wire/messages.js";
 import type { Context } from "./context.js";
+import type { HistoryLog } from "./history/log.js";
 import { type Lease, Leases } from "./leases.js";
 import type { Offloads } from "./offloads.js";
 
 const waitingFlushesMax = 1024;
 const everyKey = "";
 
+interface Flush extends Lease {
+  readonly clock: number;
+  /** The first sweep of the history log that can speak for it, or 0 if the log was empty. */
+  readonly sweep: number;
+}
+
 /** A flush is done once nothing is owed from before it. Later writes have later clocks, so they cannot starve it. */
 export class Flushes {
-  private readonly waiting = new Leases<Lease & { clock: number }>(waitingFlushesMax);
+  private readonly waiting = new Leases<Flush>(waitingFlushesMax);
+  private historySweeps = 0;
+  /** Of the last whole sweep of the history log: its number, and the lowest clock that it found. */
+  private swept = { number: 0, lowestClock: 0 };
+  waitsForHistory = false;
 
   constructor(
     private readonly context: Context,
     private readonly offloads: Offloads,
+    private readonly history: HistoryLog,
   ) {}
 
   flush(from: string, { id }: Of<"flush">): void {
     if (this.context.store.doubts.first) return;
-    this.waiting.hold(everyKey, { from, id, clock: this.context.store.totals.committedClock });
+    const sweep = this.history.firstAfter("") ? this.historySweeps + 1 : 0;
+    this.waiting.hold(everyKey, { from, id, clock: this.context.store.totals.committedClock, sweep });
     this.check();
+  }
+
+  /** Returns what to call when that sweep ends. */
+  historySweepBegins(): (lowestClock: number) => void {
+    const number = ++this.historySweeps;
+    this.waitsForHistory = false;
+    return (lowestClock) => {
+      this.swept = { number, lowestClock };
+    };
   }
 
   tick(): void {
@@ -33,7 +55,12 @@ export class Flushes {
     const oldest = store.owedAfter({ owed: 0, key: "" }, 1)[0]?.owed ?? Number.POSITIVE_INFINITY;
     if (store.totals.owedKeys > 0 !== Number.isFinite(oldest))
       throw damaged("the backlog's index disagrees with the rows");
-    for (const { from, id } of this.waiting.take(everyKey, (flush) => flush.clock < oldest)) {
+    const isDone = ({ clock, sweep }: Flush): boolean => {
+      const isArchived = sweep === 0 || (sweep <= this.swept.number && clock < this.swept.lowestClock);
+      if (!isArchived) this.waitsForHistory = true;
+      return isArchived && clock < oldest;
+    };
+    for (const { from, id } of this.waiting.take(everyKey, isDone)) {
       network.send(from, { kind: "done", id });
     }
     if (this.waiting.size > 0) this.offloads.hurry();

@@ -3,6 +3,7 @@ import type { Machine } from "../../shared/protocol/network.js";
 import type { Kind, Message } from "../../shared/wire/messages.js";
 import type { Context } from "./context.js";
 import { Gateway, type GatewayListener } from "./gateway.js";
+import { Archiver } from "./history/archiver.js";
 
 const repliesToClients = new Set<Kind>([
   "put-done",
@@ -16,10 +17,11 @@ const repliesToClients = new Set<Kind>([
   "claimed",
 ]);
 
-/** A gateway, and the client that it runs for its plain devices. The two share one address. */
+/** A gateway, and the client that it runs for its plain devices and its own chores. The two share one address. */
 export class GatewayWithClient implements Machine {
   readonly gateway: Gateway;
   readonly client: Client;
+  private readonly archiver: Archiver;
 
   constructor(
     readonly context: Context,
@@ -27,6 +29,7 @@ export class GatewayWithClient implements Machine {
   ) {
     this.gateway = new Gateway(context, listener);
     this.client = new Client(context.shape, context.network, context.random, context.self);
+    this.archiver = new Archiver(context, this.gateway, this.client);
   }
 
   receive(from: string, message: Message): void {
@@ -39,6 +42,7 @@ export class GatewayWithClient implements Machine {
   tick(): void {
     this.gateway.tick();
     this.client.tick();
+    this.archiver.tick();
   }
 
   endTurn(): void {

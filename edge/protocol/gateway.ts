@@ -1,9 +1,10 @@
+import { isInner } from "../../shared/inner-keys.js";
 import { changesOf } from "../../shared/protocol/feed.js";
 import type { Machine } from "../../shared/protocol/network.js";
 import { Rounds } from "../../shared/protocol/rounds.js";
 import { inventoryOf, pageOf } from "../../shared/store/pages.js";
 import type { Tag } from "../../shared/tags.js";
-import { clockKey, type Kind, type Message } from "../../shared/wire/messages.js";
+import type { Kind, Message } from "../../shared/wire/messages.js";
 import { Cache } from "./cache.js";
 import { CatchUp } from "./catch-up.js";
 import { Claims } from "./claims.js";
@@ -11,6 +12,7 @@ import { Commits } from "./commits.js";
 import type { Context } from "./context.js";
 import { Flushes } from "./flushes.js";
 import { Healing } from "./healing.js";
+import { HistoryLog } from "./history/log.js";
 import { Offloads } from "./offloads.js";
 import { Reads } from "./reads.js";
 import { Takeover } from "./takeover.js";
@@ -22,6 +24,7 @@ const onlyReads = new Set<Kind>([
   "stop-reading",
   "put-tag",
   "list",
+  "list-inner",
   "offer",
   "watch",
   "unwatch",
@@ -39,10 +42,11 @@ export class Gateway implements Machine {
   readonly commits: Commits;
   readonly offloads: Offloads;
   readonly healing: Healing;
+  readonly flushes: Flushes;
+  readonly history: HistoryLog;
   private readonly workers: Rounds;
   private readonly reads: Reads;
   private readonly takeover: Takeover;
-  private readonly flushes: Flushes;
   private readonly cache: Cache;
   private readonly catchUp: CatchUp;
   private readonly watches: Watches;
@@ -52,9 +56,10 @@ export class Gateway implements Machine {
     listener?: GatewayListener,
   ) {
     this.workers = new Rounds(context.shape.workers, context.network, context.random);
-    this.commits = new Commits(context, (key, tag, previous) => {
-      if (key === clockKey) return;
+    this.history = new HistoryLog(context);
+    this.commits = new Commits(context, this.history, (key, tag, previous) => {
       this.reads.committed(key, tag);
+      if (isInner(key)) return;
       this.watches.committed(key, tag);
       listener?.committed(key, tag, previous);
     });
@@ -62,7 +67,7 @@ export class Gateway implements Machine {
     this.reads = new Reads(context, this.workers, this.commits);
     this.takeover = new Takeover(context);
     this.offloads = new Offloads(context, this.workers, this.commits, this.takeover);
-    this.flushes = new Flushes(context, this.offloads);
+    this.flushes = new Flushes(context, this.offloads, this.history);
     this.cache = new Cache(context);
     this.catchUp = new CatchUp(context, this.commits);
     this.healing = new Healing(context);
@@ -104,7 +109,7 @@ export class Gateway implements Machine {
     else if (message.kind === "put-tag") this.commits.putTag(from, message);
     else if (message.kind === "ask-data") this.reads.askData(from, message);
     else if (message.kind === "stop-reading") this.reads.stopReading(from, message);
-    else if (message.kind === "list")
+    else if (message.kind === "list" || message.kind === "list-inner")
       this.reply(
         from,
         pageOf(this.context.store, message, (row) => row),
@@ -124,6 +129,7 @@ export class Gateway implements Machine {
     } else if (message.kind === "forward") this.commits.forward(from, message);
     else if (message.kind === "fetch") this.commits.fetch(from, message);
     else if (message.kind === "offloading") this.takeover.heardFrom(from);
+    else if (message.kind === "archived") this.history.remove(message.key, message.tags);
     else if (message.kind === "claim") this.claims.claim(from, message);
     else if (message.kind === "release") this.claims.release(from, message);
     else if (message.kind === "ask-changes") this.reply(from, changesOf(this.context.store, message));

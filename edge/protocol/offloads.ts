@@ -49,6 +49,11 @@ export class Offloads {
     this.ticksSinceSweep = 0;
   }
 
+  /** Something waits for the next sweep, though not so urgently that it should cost hot keys many more offloads. */
+  hasten(): void {
+    if (this.ticksSinceSweep >= sweepTicks / 2) this.hurry();
+  }
+
   tick(): void {
     this.keysThisTick = 0;
     const uplinkIsUp = this.uplinkIsUp();
@@ -85,7 +90,7 @@ export class Offloads {
     if (!this.inFlight.has(key) && this.context.store.mayBeOwed(key) && this.takeover.isMine(key)) this.offload(key);
   }
 
-  private uplinkIsUp(): boolean {
+  uplinkIsUp(): boolean {
     return this.workers.reachable().length >= this.context.shape.workerQuorum;
   }
 

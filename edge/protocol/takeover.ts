@@ -1,4 +1,5 @@
 import { crc32 } from "node:zlib";
+import { ownerOf } from "../../shared/inner-keys.js";
 import { ticks } from "../../shared/protocol/network.js";
 import type { Context } from "./context.js";
 
@@ -20,7 +21,8 @@ export class Takeover {
 
   isMine(key: string): boolean {
     const { shape, self, network } = this.context;
-    for (let rank = crc32(key); ; rank++) {
+    // Ranking by owner has the gateway that packs a key's history offload it too.
+    for (let rank = crc32(ownerOf(key)); ; rank++) {
       const gateway = shape.gateways[rank % shape.gateways.length] as string;
       if (gateway === self) return true;
       if (!network.reaches(gateway) || (this.silentTicks.get(gateway) ?? 0) >= takeoverTicks) continue;
@@ -45,5 +47,15 @@ export class Takeover {
     if (!offloading || ++this.ticksSinceHeartbeat < heartbeatTicks) return;
     this.ticksSinceHeartbeat = 0;
     this.context.tellPeers({ kind: "offloading" });
+  }
+}
+
+/** How many reachable gateways come before this one in a key's ranking. */
+export function rankOf({ shape, self, network }: Context, key: string): number {
+  let ahead = 0;
+  for (let at = crc32(key); ; at++) {
+    const gateway = shape.gateways[at % shape.gateways.length] as string;
+    if (gateway === self) return ahead;
+    if (network.reaches(gateway)) ahead++;
   }
 }

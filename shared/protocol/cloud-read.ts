@@ -17,7 +17,7 @@ export function readFromCloud(shape: Shape, workers: Rounds, key: string, done: 
     const [newest] = offers.heldBy(shape.code.k, offers.settled);
     if (!newest) return offers.settled === noTag ? { tag: noTag, size: 0, value: tombstone } : undefined;
     const value = recover(shape.code, newest.pieces[0] ?? [], newest.size);
-    return value && { tag: newest.tag, size: newest.size, value };
+    return value && { tag: newest.tag, size: newest.size, value, persistedAt: newest.at };
   }
 
   const question: Question = {

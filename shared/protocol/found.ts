@@ -8,6 +8,8 @@ export interface Found {
   readonly size: number;
   /** Sealed. It is null only if the read did not ask for it. */
   readonly value: Uint8Array | null;
+  /** For a read from the cloud, when a worker stored it. */
+  readonly persistedAt?: number;
 }
 
 /** Enough for every choice of fragments with up to ten workers. */

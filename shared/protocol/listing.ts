@@ -10,9 +10,14 @@ export interface Listed {
   /** The highest tag that the quorum reported, and the size that goes with it. */
   readonly tag: Tag;
   readonly size: number;
+  /** When a worker stored it. Gateways give 0. */
+  readonly at: number;
   /** If the quorum disagrees, only a read can tell whether the key exists. */
   readonly disputed: boolean;
 }
+
+/** A topic filter, or the inner keys with some prefix. */
+export type Selection = string | { readonly prefix: string };
 
 export interface Page {
   /** In key order, tombstones included. */
@@ -25,17 +30,18 @@ export interface Page {
 function merge(pages: readonly Of<"page">[]): Page {
   const ends = pages.flatMap((page) => (page.end === null ? [] : [page.end]));
   const end = ends.sort(compareKeys)[0] ?? null;
-  const byKey = new Map<string, { tag: Tag; size: number; agreeing: number }>();
-  for (const { key, tag, size } of pages.flatMap((page) => page.entries)) {
+  const byKey = new Map<string, { tag: Tag; size: number; at: number; agreeing: number }>();
+  for (const { key, tag, size, at } of pages.flatMap((page) => page.entries)) {
     if (end !== null && compareKeys(key, end) > 0) continue;
-    const seen = byKey.get(key) ?? { tag: noTag, size: 0, agreeing: 0 };
+    const seen = byKey.get(key) ?? { tag: noTag, size: 0, at: 0, agreeing: 0 };
     if (tag === seen.tag) seen.agreeing++;
-    else if (higher(tag, seen.tag) === tag) byKey.set(key, { tag, size, agreeing: 1 });
+    else if (higher(tag, seen.tag) === tag) byKey.set(key, { tag, size, at, agreeing: 1 });
   }
-  const entries = [...byKey].map(([key, { tag, size, agreeing }]) => ({
+  const entries = [...byKey].map(([key, { tag, size, at, agreeing }]) => ({
     key,
     tag,
     size,
+    at,
     disputed: agreeing < pages.length,
   }));
   return { entries: entries.sort((left, right) => compareKeys(left.key, right.key)), end };
@@ -45,11 +51,15 @@ function merge(pages: readonly Of<"page">[]): Page {
 export function listPage(
   layer: Rounds,
   quorum: number,
-  filter: string,
+  selection: Selection,
   after: string,
   done: (page: Page) => void,
 ): Cancel {
-  return gatherPage(layer, quorum, (id) => ({ kind: "list", id, filter, after }), done);
+  const request = (id: number): Of<"list" | "list-inner"> =>
+    typeof selection === "string"
+      ? { kind: "list", id, filter: selection, after }
+      : { kind: "list-inner", id, prefix: selection.prefix, after };
+  return gatherPage(layer, quorum, request, done);
 }
 
 /** The first page of all that a healing node's peers hold in a range. */

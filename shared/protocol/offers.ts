@@ -8,6 +8,7 @@ import type { Round, Rounds } from "./rounds.js";
 export interface Offered {
   readonly tag: Tag;
   readonly size: number;
+  readonly at: number;
   /** For each target of the request, one piece from each worker. */
   readonly pieces: Piece[][];
 }
@@ -59,11 +60,11 @@ export class Offers {
     const byTag = new Map<string, Offered>();
     for (const [worker, held] of this.byWorker) {
       const position = this.shape.workerPosition(worker);
-      for (const { tag, size, pieces } of held.values()) {
+      for (const { tag, size, at, pieces } of held.values()) {
         const length = targets.length > 0 ? code.stripeBytes(size) : code.fragmentBytes(size);
         const wellFormed = pieces.length === (targets.length || 1) && pieces.every((piece) => piece.length === length);
         if (tag < floor || !wellFormed) continue;
-        const version = byTag.get(`${tag} ${size}`) ?? { tag, size, pieces: pieces.map(() => []) };
+        const version = byTag.get(`${tag} ${size}`) ?? { tag, size, at, pieces: pieces.map(() => []) };
         byTag.set(`${tag} ${size}`, version);
         for (const [target, bytes] of pieces.entries()) version.pieces[target]?.push({ position, bytes });
       }

@@ -1,5 +1,5 @@
+import { storedKeyBytesMax } from "../inner-keys.js";
 import { compareKeys } from "../keys.js";
-import { keyBytesMax } from "../limits.js";
 import { clockOf } from "../tags.js";
 import { flag, list, struct, type TypeOf, text, uint } from "../wire/fields.js";
 import { damaged } from "./checksums.js";
@@ -10,7 +10,7 @@ import type { Row } from "./rows.js";
 /** More ranges than this are merged into one. */
 const rangesMax = 1024;
 
-const bound = text(keyBytesMax + 1);
+const bound = text(storedKeyBytesMax + 1);
 /** The keys from `from` up to, and without, `before`. An empty `before` is the end of all keys. */
 export const keyRange = struct({ from: bound, before: bound });
 export type KeyRange = TypeOf<typeof keyRange>;

@@ -1,6 +1,7 @@
+import { innerRoot, isInner } from "../inner-keys.js";
 import { compareKeys, filterPrefix, matcher } from "../keys.js";
 import { noTag, type Tag } from "../tags.js";
-import { clockKey, type Of } from "../wire/messages.js";
+import type { Of } from "../wire/messages.js";
 import { isBefore, successor } from "./doubts.js";
 import { newestOf, type Row } from "./rows.js";
 import type { Store } from "./store.js";
@@ -9,7 +10,7 @@ import type { Store } from "./store.js";
 const rowsPerPageMax = 512;
 const afterAnyCharacter = "\u{10ffff}\u{10ffff}";
 
-type Current = (row: Row) => { tag: Tag; size: number };
+type Current = (row: Row) => { tag: Tag; size: number; at?: number };
 
 /** Gives nothing if the page would speak for keys that are in doubt. */
 function scan(
@@ -26,19 +27,24 @@ function scan(
   if (store.doubts.overlap({ from, before: end === null ? before : successor(end) })) return undefined;
   const entries: Of<"page">["entries"] = [];
   for (const row of [store.get(from), ...scanned]) {
-    const { tag, size } = current(row);
-    if (tag !== noTag && isBefore(row.key, before) && wanted(row.key)) entries.push({ key: row.key, tag, size });
+    const { tag, size, at = 0 } = current(row);
+    if (tag !== noTag && isBefore(row.key, before) && wanted(row.key)) entries.push({ key: row.key, tag, size, at });
   }
   return { kind: "page", id, entries, end };
 }
 
-/** Answers a user's listing. `current` picks the version of a row that this layer reports. */
-export function pageOf(store: Store, { id, filter, after }: Of<"list">, current: Current): Of<"page"> | undefined {
-  const prefix = filterPrefix(filter);
-  const matches = matcher(filter);
-  const before = prefix === filter ? successor(prefix) : prefix && prefix + afterAnyCharacter;
+/** Answers a listing. `current` picks the version of a row that this layer reports. */
+export function pageOf(store: Store, request: Of<"list" | "list-inner">, current: Current): Of<"page"> | undefined {
+  const { id, after } = request;
+  const prefix = request.kind === "list" ? filterPrefix(request.filter) : request.prefix;
   const from = compareKeys(after, prefix) < 0 ? prefix : after;
-  return scan(store, id, from, before, (key) => key !== after && key !== clockKey && matches(key), current);
+  if (request.kind === "list-inner")
+    return scan(store, id, from, prefix + afterAnyCharacter, (key) => key !== after && isInner(key), current);
+  const matches = matcher(request.filter);
+  const before = prefix === request.filter ? successor(prefix) : prefix && prefix + afterAnyCharacter;
+  const page = scan(store, id, from, before, (key) => key !== after && !isInner(key) && matches(key), current);
+  // There can be far more inner keys than others, so the next page starts past them all.
+  return page?.end && isInner(page.end) ? { ...page, end: innerRoot + afterAnyCharacter } : page;
 }
 
 /** Answers a peer that is healing: every key in a range, with the newest tag held, committed or not. */

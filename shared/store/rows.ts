@@ -1,14 +1,17 @@
-import { keyBytesMax } from "../limits.js";
+import { isInner, storedKeyBytesMax } from "../inner-keys.js";
 import { clockOf, noTag, type Tag, tagLength } from "../tags.js";
 import { bytes, list, optional, struct, type TypeOf, text, uint, union } from "../wire/fields.js";
 
 /** Larger values go in blobs of their own, so that a row stays within one page and is cheap to rewrite. */
 export const inlineBytesMax = 512;
 
-const key = text(keyBytesMax);
+const key = text(storedKeyBytesMax);
 const tag = text(tagLength);
 
-/** `size` is that of the sealed value, and `length` that of the bytes held: the value, or a fragment of it. */
+/**
+ * `size` is that of the sealed value, and `length` that of the bytes held: the value, or a fragment of it.
+ * `at` is when a worker stored it, in milliseconds since 1970, and 0 on a gateway.
+ */
 const version = struct({
   tag,
   size: uint,
@@ -16,6 +19,7 @@ const version = struct({
   inline: optional(bytes(inlineBytesMax)),
   blob: uint,
   crc: uint,
+  at: uint,
 });
 export type Version = TypeOf<typeof version>;
 
@@ -106,12 +110,12 @@ export function versionOf({ versions }: Row, tag: Tag): Version | undefined {
 }
 
 /** The highest tag in the row, committed or not. */
-export function newestOf(row: Row): { tag: Tag; size: number } {
+export function newestOf(row: Row): { tag: Tag; size: number; at?: number } {
   return row.versions.at(-1) ?? row;
 }
 
 function count(row: Row, totals: Totals, sign: 1 | -1): void {
-  if (row.size > 0) totals.keys += sign;
+  if (row.size > 0 && !isInner(row.key)) totals.keys += sign;
   if (row.owed > 0) totals.owedKeys += sign;
   else if (row.versions.length > 0 && row.versions[0]?.tag === row.tag)
     totals.settledBytes += sign * row.versions[0].length;

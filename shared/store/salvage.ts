@@ -133,7 +133,7 @@ function copyRow(row: Row, from: Disk, store: Store, owesLostBytes: boolean): bo
   let owed = row.owed;
   for (const version of row.versions) {
     const bytes = attempt(() => bytesOf(from, version));
-    if (bytes) store.add(row.key, version.tag, version.size, bytes);
+    if (bytes) store.add(row.key, version.tag, version.size, bytes, version.at);
     else if (version.tag > row.tag) whole = false;
     else if (owesLostBytes) owed ||= clockOf(row.tag);
   }

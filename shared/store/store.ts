@@ -108,8 +108,8 @@ export class Store {
   }
 
   /** Holds a copy of `bytes` under a tag that the row does not hold yet, and that is not below the row's own. */
-  add(key: string, tag: Tag, size: number, bytes: Uint8Array): void {
-    const version: Version = { tag, size, length: bytes.length, inline: null, blob: 0, crc: 0 };
+  add(key: string, tag: Tag, size: number, bytes: Uint8Array, at = 0): void {
+    const version: Version = { tag, size, length: bytes.length, inline: null, blob: 0, crc: 0, at };
     if (bytes.length <= inlineBytesMax) version.inline = new Uint8Array(bytes);
     else {
       version.blob = this.totals.lastBlob + 1;

@@ -1,13 +1,10 @@
 import { positionsMax } from "../code/mbr.js";
-import { filterProblem, keyProblem } from "../keys.js";
+import { storedKeyBytesMax, storedKeyProblem } from "../inner-keys.js";
+import { filterProblem } from "../keys.js";
 import { layoutProblem } from "../layout.js";
-import { keyBytesMax } from "../limits.js";
 import { type Qos, sealedBytesMax } from "../sealed.js";
 import { isTag, noTag, tagLength } from "../tags.js";
 import { bytes, checked, type Field, flag, list, optional, struct, type TypeOf, text, uint, union } from "./fields.js";
-
-/** Writing this key moves the clock on and does nothing else. Listings and watches leave it out. */
-export const clockKey = "$ledge/clock";
 
 export const pageEntriesMax = 1024;
 export const guardsMax = 256;
@@ -17,9 +14,9 @@ export const clientIdBytesMax = 1024;
 const id = uint;
 const name = text(256);
 const prose = text(64 * 1024);
-const keyOrEmpty = text(keyBytesMax);
-const keyBound = text(keyBytesMax + 1);
-const key = checked(keyOrEmpty, (value) => (value === clockKey ? undefined : keyProblem(value)));
+const keyOrEmpty = text(storedKeyBytesMax);
+const keyBound = text(storedKeyBytesMax + 1);
+const key = checked(keyOrEmpty, storedKeyProblem);
 const filter = checked(keyOrEmpty, filterProblem);
 const tag = checked(text(tagLength), (value) => (isTag(value) ? undefined : "a tag is invalid"));
 const tagOrNone = checked(text(tagLength), (value) =>
@@ -61,7 +58,7 @@ export const message = union({
 
   // Writing. A guard names a device's connection, which may write only until that device connects again.
   "ask-clock": [10, { id, guards: list(struct({ client, stamp: tag }), guardsMax) }],
-  clock: [11, { id, committed: uint, known: uint, superseded: list(tag, guardsMax) }],
+  clock: [11, { id, committed: uint, known: uint, time: uint, superseded: list(tag, guardsMax) }],
   "put-data": [12, { key, tag, value }],
   "put-done": [13, { tag }],
   claim: [14, { id, client, stamp: tag, replaces: tagOrNone }],
@@ -80,7 +77,8 @@ export const message = union({
 
   // Listing, from either layer. `end` is the last key that the page covers, or null on the last page.
   list: [30, { id, filter, after: keyOrEmpty }],
-  page: [31, { id, entries: list(struct({ key, tag, size }), pageEntriesMax), end: optional(keyOrEmpty) }],
+  "list-inner": [38, { id, prefix: keyOrEmpty, after: keyOrEmpty }],
+  page: [31, { id, entries: list(struct({ key, tag, size, at: uint }), pageEntriesMax), end: optional(keyOrEmpty) }],
 
   "ask-inventory": [37, { id, from: keyBound, before: keyBound }],
 
@@ -96,6 +94,7 @@ export const message = union({
   fetch: [42, { key, atLeast: tag, withValue: flag }],
   committed: [43, { key, tag, size, persisted: flag, value: optional(value) }],
   offloading: [44, {}],
+  archived: [49, { key, tags: list(tag, pageEntriesMax) }],
   "ask-changes": [45, { id, after: uint, urgent: flag }],
   changes: [
     46,
@@ -124,7 +123,7 @@ export const message = union({
     {
       id,
       settled: tagOrNone,
-      versions: list(struct({ tag, size, pieces: list(coded, positionsMax) }), versionsPerKeyMax),
+      versions: list(struct({ tag, size, at: uint, pieces: list(coded, positionsMax) }), versionsPerKeyMax),
     },
   ],
 });

@@ -29,6 +29,7 @@ function planOf(dice: Dice) {
     shape,
     cacheBytes: dice.pick([0, 0, 100, 1_000_000]),
     devices: dice.pick(["plain", "plain", "plain", "bare", "none", "none"] as const),
+    history: { filters: dice.pick([[], [], ["#"], ["a/+"]]) },
     useWire: dice.chance(0.25),
     stormMs: dice.pick([300, 1500, 3000, 6000]),
     faults: (Object.keys(faults) as FaultName[]).filter(() => dice.chance(faultChance)),

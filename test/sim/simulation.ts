@@ -1,3 +1,4 @@
+import { matcher } from "../../shared/keys.js";
 import { tickMs } from "../../shared/protocol/network.js";
 import { Calls } from "./actors/calls.js";
 import { CloudUser } from "./actors/cloud-user.js";
@@ -32,7 +33,10 @@ export class Simulation {
 
   constructor(settings: WorldSettings, dice = new Dice(0)) {
     this.ledger = new Ledger(settings.layout);
-    this.history = new History(this.ledger);
+    this.history = new History(
+      this.ledger,
+      (key) => settings.history?.filters?.some((filter) => matcher(filter)(key)) === true,
+    );
     this.versions = new Versions(this.history, () => this.world.agenda.now);
     this.world = new World(settings, dice, {
       committed: (node, changes) => this.ledger.committed(node, changes),

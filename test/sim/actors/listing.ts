@@ -1,9 +1,9 @@
+import { isInner } from "../../../shared/inner-keys.js";
 import { compareKeys, matcher } from "../../../shared/keys.js";
 import type { Found } from "../../../shared/protocol/found.js";
 import type { Page } from "../../../shared/protocol/listing.js";
 import type { Cancel } from "../../../shared/protocol/network.js";
 import { noTag } from "../../../shared/tags.js";
-import { clockKey } from "../../../shared/wire/messages.js";
 import { Violation } from "../checks/violation.js";
 import type { Call } from "./calls.js";
 
@@ -22,7 +22,7 @@ const absent: Found = { tag: noTag, size: 0, value: null };
  */
 export function listKeys(lister: Lister, filter: string, known: Iterable<string>, call: Call<string[]>): void {
   const matches = matcher(filter);
-  const isListable = (key: string) => key !== clockKey && matches(key);
+  const isListable = (key: string) => !isInner(key) && matches(key);
   const checks = [...known].filter(isListable).map((key) => ({ key, check: lister.beginRead(key) }));
   const found = new Map<string, Found>();
   const disputed: string[] = [];

@@ -8,6 +8,7 @@ export function unfinishedBackgroundWork(world: World, ledger: Ledger): string |
     if (!machine) continue;
     const { owedKeys, heldBytes } = machine.node.context.store.totals;
     if (owedKeys > 0) return `${id} owes the workers ${owedKeys} keys`;
+    if (machine.node.gateway.history.firstAfter("")) return `${id} has history that is not archived`;
     if (machine.node.gateway.commits.uncommitted > 0) return `${id} has uncommitted writes`;
     if (heldBytes > world.settings.cacheBytes) return `${id} holds ${heldBytes} bytes, which is over its budget`;
     for (const [key, durable] of ledger.keys) {

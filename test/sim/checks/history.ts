@@ -2,6 +2,7 @@ import type { Write } from "../../../devices/protocol/writer.js";
 import type { Found } from "../../../shared/protocol/found.js";
 import { higher, noTag, type Tag } from "../../../shared/tags.js";
 import { checkHistory, type Operation } from "../../check/linearizability.js";
+import { checkArchived } from "./archive.js";
 import type { Ledger } from "./ledger.js";
 import { Violation } from "./violation.js";
 
@@ -12,7 +13,10 @@ export class History {
   readonly highestReturned = new Map<string, Tag>();
   private events = 0;
 
-  constructor(private readonly ledger: Ledger) {}
+  constructor(
+    private readonly ledger: Ledger,
+    private readonly keepsHistory: (key: string) => boolean,
+  ) {}
 
   /** Finer than simulated time, so that events within one millisecond keep their order. */
   moment(): number {
@@ -53,7 +57,12 @@ export class History {
 
   beginFlush(client: string): () => void {
     const due = [...this.highestReturned];
+    const acknowledged = this.writes.filter(({ end }) => end !== undefined).map(({ write }) => write);
     return () => {
+      checkArchived(
+        this.ledger,
+        acknowledged.filter(({ key }) => this.keepsHistory(key)),
+      );
       for (const [key, tag] of due) {
         if (this.ledger.of(key).persisted < tag)
           throw new Violation("flush", `${client}'s left ${tag} of ${key} behind`);

@@ -29,6 +29,10 @@ export class Values {
     }
   }
 
+  valueOf(key: string, tag: Tag): Uint8Array {
+    return this.named(key, tag).value;
+  }
+
   checkSize(key: string, tag: Tag, size: number): void {
     if (size !== this.named(key, tag).value.length) throw new Violation("invariant 5", `${tag} has two sizes`);
   }

@@ -4,6 +4,7 @@ export type Rule =
   | "linearizability"
   | "write order"
   | "flush"
+  | "history"
   | "listing"
   | "acknowledgement"
   | "version order"

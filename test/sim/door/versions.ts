@@ -1,8 +1,9 @@
 import { Write } from "../../../devices/protocol/writer.js";
 import type { FrontDoor } from "../../../edge/door/front-door.js";
+import { isInner } from "../../../shared/inner-keys.js";
 import { payloadOf, qosOf } from "../../../shared/sealed.js";
 import type { Tag } from "../../../shared/tags.js";
-import { clockKey, type Of } from "../../../shared/wire/messages.js";
+import type { Of } from "../../../shared/wire/messages.js";
 import type { History } from "../checks/history.js";
 import type { Publish, Version } from "./records.js";
 
@@ -37,7 +38,7 @@ export class Versions {
   }
 
   sent(writer: string, { key, tag, value }: Of<"put-data">): void {
-    if (key === clockKey || this.byTag.has(tag)) return;
+    if (isInner(key) || this.byTag.has(tag)) return;
     const text = textOf(payloadOf(value));
     const publish = this.gateways.has(writer) ? this.publishOf(key, text) : undefined;
     const write = Object.assign(new Write(key, value, () => {}), { tag });

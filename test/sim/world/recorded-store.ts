@@ -10,8 +10,8 @@ export type RowChange =
 export class RecordedStore extends Store {
   readonly changes: RowChange[] = [];
 
-  override add(key: string, tag: Tag, size: number, bytes: Uint8Array): void {
-    super.add(key, tag, size, bytes);
+  override add(key: string, tag: Tag, size: number, bytes: Uint8Array, at?: number): void {
+    super.add(key, tag, size, bytes, at);
     this.changes.push({ kind: "add", key, tag, bytes });
   }
 

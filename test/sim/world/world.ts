@@ -2,7 +2,7 @@ import { pino } from "pino";
 import { WorkerContext } from "../../../cloud/protocol/context.js";
 import { Worker } from "../../../cloud/protocol/worker.js";
 import { FrontDoor } from "../../../edge/door/front-door.js";
-import { Context } from "../../../edge/protocol/context.js";
+import { Context, type GatewaySettings } from "../../../edge/protocol/context.js";
 import { Gateway } from "../../../edge/protocol/gateway.js";
 import { type Layout, Shape } from "../../../shared/layout.js";
 import { type Machine, tickMs } from "../../../shared/protocol/network.js";
@@ -24,6 +24,7 @@ export interface WorldObserver extends DiskObserver {
 export interface WorldSettings {
   readonly layout: Layout;
   readonly cacheBytes: number;
+  readonly history?: Partial<GatewaySettings["history"]>;
   /** Whether messages go through the real codec, which costs time and lets bytes be counted. */
   readonly useWire: boolean;
 }
@@ -49,17 +50,26 @@ export class World {
     const shape = new Shape(settings.layout);
     this.shape = shape;
     this.links = new Links(this.agenda, dice, settings.useWire, (from, to, frame) => this.post(from, to, frame));
+    const now = () => this.agenda.now;
+    const history = { filters: [], ageMsMax: Number.POSITIVE_INFINITY, entriesMax: Number.POSITIVE_INFINITY };
+    const gatewaySettings = { ...settings, alwaysStore: [], history: { ...history, ...settings.history }, now };
     const bootGateway = (host: Surroundings) => {
-      const context = new Context(host.id, shape, host.openStore(), host, dice.random, settings.cacheBytes);
+      const context = new Context(host.id, shape, host.openStore(), host, dice.random, gatewaySettings);
       // A gateway whose disk refuses writes has no door. Only seeds without devices get here.
       if (context.store.isReadOnly) return new Gateway(context) as unknown as FrontDoor;
-      const door = new FrontDoor(context, host, [], silentLog);
+      const door = new FrontDoor(context, host, silentLog);
       observer.gatewayStarted(host.id, door);
       return door;
     };
     this.gateways = shape.gateways.map((id) => this.add(id, bootGateway));
     this.workers = shape.workers.map((id) =>
-      this.add(id, (host) => new Worker(new WorkerContext(id, shape, host.openStore(), host, dice.random, 1_000_000))),
+      this.add(
+        id,
+        (host) =>
+          new Worker(
+            new WorkerContext(id, shape, host.openStore(), host, dice.random, { repairBytesPerSecond: 1_000_000, now }),
+          ),
+      ),
     );
     this.agenda.after(tickMs, () => this.tick());
   }

@@ -1,3 +1,5 @@
+import { step, type Task } from "./tasks.js";
+
 /** Callbacks that run after a number of ticks. Each is short-lived, and belongs to something that is bounded. */
 export class Timers {
   private readonly waiting = new Set<{ ticksLeft: number; readonly fire: () => void }>();
@@ -12,7 +14,18 @@ export class Timers {
     return fire;
   }
 
+  sleep(ticksLeft: number): Task<void> {
+    return step((done) => {
+      let isWanted = true;
+      this.start(ticksLeft, () => isWanted && done());
+      return () => {
+        isWanted = false;
+      };
+    });
+  }
+
   tick(): void {
-    for (const timer of this.waiting) if (--timer.ticksLeft <= 0) timer.fire();
+    // A copy, since a callback may start a timer that must wait for the next tick.
+    if (this.waiting.size > 0) for (const timer of [...this.waiting]) if (--timer.ticksLeft <= 0) timer.fire();
   }
 }

@@ -1,0 +1,120 @@
+import type { Client } from "../../../devices/protocol/client.js";
+import type { ClockReading } from "../../../devices/protocol/clock.js";
+import { ticks } from "../../../shared/protocol/network.js";
+import { runTask, step, type Task } from "../../../shared/protocol/tasks.js";
+import { Timers } from "../../../shared/protocol/timers.js";
+import { clockOf, type Tag } from "../../../shared/tags.js";
+import { pageEntriesMax } from "../../../shared/wire/messages.js";
+import type { Context } from "../context.js";
+import type { Gateway } from "../gateway.js";
+import { rankOf } from "../takeover.js";
+import { Packer } from "./packer.js";
+import { Retention } from "./retention.js";
+
+const restTicks = ticks(1000);
+const keysPerTickMax = 256;
+const jobsMax = 2048;
+const jobBytesMax = 16 * 1024 * 1024;
+/** How long each gateway ahead in a key's ranking gets to pack that key's oldest entry. It may never have had it. */
+const patienceTicks = ticks(5000);
+const waitingKeysMax = 200_000;
+
+/** Sweeps the history log, has this gateway's keys packed, and tells the others which entries they may drop. */
+export class Archiver {
+  private readonly timers = new Timers();
+  private readonly packer: Packer;
+  private readonly busy = new Set<string>();
+  private busyBytes = 0;
+  /** Other gateways' keys: the oldest entry of each, and when it was first seen. */
+  private waiting = new Map<string, { tag: Tag; since: number }>();
+  /** Ticks with the uplink up. */
+  private age = 0;
+  private hasPassedOldWrites = false;
+
+  constructor(
+    private readonly context: Context,
+    private readonly gateway: Gateway,
+    private readonly client: Client,
+  ) {
+    this.packer = new Packer(context, client, this.timers, () => gateway.offloads.hasten());
+    new Retention(context, client, this.timers, this.packer.tailsBegun, (key, owner) => {
+      if (!this.busy.has(key) && this.hasRoom()) this.begin(key, 0, (now) => this.packer.closeTail(key, owner, now));
+    });
+    runTask(this.sweeps(), () => {});
+  }
+
+  tick(): void {
+    if (!this.gateway.offloads.uplinkIsUp()) return;
+    this.age++;
+    this.timers.tick();
+  }
+
+  private *sweeps(): Task<void> {
+    const { flushes } = this.gateway;
+    for (;;) {
+      let rest = restTicks;
+      do yield* this.timers.sleep(1);
+      while (--rest > 0 && !flushes.waitsForHistory);
+      const ended = flushes.historySweepBegins();
+      ended(yield* this.sweep());
+    }
+  }
+
+  /** Returns the lowest clock that it found in the log. */
+  private *sweep(): Task<number> {
+    const { history } = this.gateway;
+    const earlier = this.waiting;
+    this.waiting = new Map();
+    let lowestClock = Number.POSITIVE_INFINITY;
+    let visited = 0;
+    for (let first = history.firstAfter(""); first; first = history.firstAfter(first.key)) {
+      if (++visited % keysPerTickMax === 0) yield* this.timers.sleep(1);
+      while (!this.hasRoom()) yield* this.timers.sleep(1);
+      const { key, tag } = first;
+      lowestClock = Math.min(lowestClock, clockOf(tag));
+      if (this.busy.has(key)) continue;
+      const rank = rankOf(this.context, key);
+      const seen = earlier.get(key);
+      const since = seen?.tag === tag ? seen.since : this.age;
+      if (this.age - since >= rank * patienceTicks || this.waiting.size >= waitingKeysMax) this.archive(key, rank > 0);
+      else this.waiting.set(key, { tag, since });
+    }
+    return lowestClock;
+  }
+
+  private archive(key: string, mayBeStored: boolean): void {
+    const { context, packer } = this;
+    const { history } = this.gateway;
+    const batch = history.batchOf(key);
+    if (batch.length === 0) return;
+    const bytes = batch.reduce((sum, { payload }) => sum + (payload?.length ?? 0) + 128, 0);
+    this.begin(key, bytes, function* (now) {
+      yield* packer.pack(key, batch, mayBeStored, now);
+      const tags = batch.map(({ tag }) => tag);
+      history.remove(key, tags);
+      while (tags.length > 0) context.tellPeers({ kind: "archived", key, tags: tags.splice(0, pageEntriesMax) });
+    });
+  }
+
+  private hasRoom(): boolean {
+    return this.busy.size < jobsMax && this.busyBytes < jobBytesMax;
+  }
+
+  private begin(key: string, bytes: number, job: (now: number) => Task<void>): void {
+    this.busy.add(key);
+    this.busyBytes += bytes;
+    runTask(this.prepared(job), () => {
+      this.busy.delete(key);
+      this.busyBytes -= bytes;
+    });
+  }
+
+  private *prepared(job: (now: number) => Task<void>): Task<void> {
+    // A tail that the last process left half written must not land on top of this one's.
+    if (!this.hasPassedOldWrites) yield* step<void>((done) => this.client.passUnfinishedWrites(done));
+    this.hasPassedOldWrites = true;
+    // A segment's age counts from a quorum's latest clock, so that one that is behind cannot have it removed early.
+    const { latestTime } = yield* step<ClockReading>((done) => this.client.readClock([], done));
+    yield* job(latestTime);
+  }
+}
