@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { parse, stringify } from "smol-toml";
 import { ledge, startLedge } from "../support/cli.js";
 import { Cluster } from "../support/cluster.js";
-import { Link } from "./proxy.js";
+import { Link } from "../support/proxy.js";
 
 /** Less than three large values, so that many reads must cross the uplink. */
 const cacheBytes = 256 * 1024;

@@ -6,6 +6,8 @@ export class Link {
   /** Faults may overlap, so each adds its share and later takes it back. */
   cuts = 0;
   delayMs = 0;
+  /** Carried so far, both ways. */
+  bytes = 0;
   sockets = new Set();
 
   static async open(from, to, targetPort) {
@@ -31,7 +33,10 @@ export class Link {
       if (queue.push({ due: performance.now() + this.delayMs, deliver }) === 1) drain();
     };
     this.sockets.add(source);
-    source.on("data", (chunk) => enqueue(() => sink.write(chunk)));
+    source.on("data", (chunk) => {
+      this.bytes += chunk.length;
+      enqueue(() => sink.write(chunk));
+    });
     source.on("error", () => {});
     source.on("close", () => {
       this.sockets.delete(source);

@@ -1,0 +1,25 @@
+import { fleet, publishes } from "./devices.js";
+import { diskUse } from "./disk.js";
+import { kernel } from "./kernel.js";
+import { manyKeys } from "./scale.js";
+import { getLatency, gets, largePuts, putLatency, puts } from "./store.js";
+import { hotKey, slowUplink, uplinkBytes } from "./uplink.js";
+
+const alone = (run) => ({ systems: ["ledge"], run });
+
+/** `run(options)` gives a section's rows. One that is `onRequest` runs only when --only names it. */
+export const sections = {
+  puts,
+  gets,
+  "put-latency": putLatency,
+  "get-latency": getLatency,
+  publishes,
+  large: largePuts,
+  "slow-uplink": alone(slowUplink),
+  code: alone(kernel),
+  "uplink-bytes": alone(uplinkBytes),
+  "hot-key": alone(hotKey),
+  disk: alone(diskUse),
+  devices: fleet,
+  million: { ...alone(manyKeys), onRequest: true },
+};
