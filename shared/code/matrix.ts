@@ -19,16 +19,6 @@ export function vandermonde(points: readonly number[], columns: number): Matrix 
   return { rows: points.length, columns, cells };
 }
 
-export function firstColumns(matrix: Matrix, columns: number): Matrix {
-  if (columns === matrix.columns) return matrix;
-  const cells = new Uint8Array(matrix.rows * columns);
-  for (let row = 0; row < matrix.rows; row++) {
-    const start = row * matrix.columns;
-    cells.set(matrix.cells.subarray(start, start + columns), row * columns);
-  }
-  return { rows: matrix.rows, columns, cells };
-}
-
 /**
  * Turns `[A X]`, with A square, into `[A⁻¹ A⁻¹·X]`, by Gauss-Jordan elimination on a copy.
  * It swaps no rows: each leading minor of a Vandermonde matrix is one too, so no pivot is zero.

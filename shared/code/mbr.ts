@@ -1,16 +1,14 @@
 import { LedgeError } from "../errors.js";
 import { type Kernel, tableKernel } from "./kernel.js";
-import { firstColumns, invertVandermonde, type Matrix, vandermonde } from "./matrix.js";
-import { copy, gather, type Layout, layOut, scatter, stripesInRows } from "./stripes.js";
+import { invertVandermonde, type Matrix, vandermonde } from "./matrix.js";
+import { decodeSchedule, encodeSchedule, productSchedule, type Schedule, stripesInRows } from "./schedules.js";
+import { simdKernel } from "./simd-kernel.js";
 
 /** Each position is a distinct element of GF(256). */
 export const positionsMax = 256;
 
 /** A cluster keeps hearing from the same few sets of nodes. At k = d = 80 a full cache holds 1.6 MB. */
-export const cachedInversesMax = 256;
-
-/** Small values reuse working space, which costs more to allocate than to code. Large ones must not pin memory. */
-const reusedScratchBytes = 8192;
+export const cachedMatricesMax = 256;
 
 /** A fragment or a helper's stripe, with the position of the node that it came from. */
 export interface Piece {
@@ -23,34 +21,33 @@ export interface Piece {
  * M = [[S, T], [Tᵗ, 0]], and position i holds ψᵢ·M, where ψᵢ = (1, i, i², …).
  * Any k fragments give the value back, and one stripe from each of any d holders rebuilds any fragment.
  *
- * Ownership: no method changes or keeps its inputs. Each result has a buffer of its own, which belongs to the caller.
+ * Ownership: no method changes or keeps its inputs. A result's bytes belong to the caller, but its `buffer` may hold
+ * other things too: the fragments of one call share theirs, and small results come from Node's pool.
  * Contents go unchecked: a damaged piece of the right length gives a wrong result, not an error.
  */
 export class MbrCode {
   private readonly stripesPerValue: number;
-  /** M's first k columns, [S; Tᵗ]. They are coded apart from T so that the zero corner costs nothing. */
-  private readonly leftLayout: Layout;
-  private readonly sLayout: Layout;
-  private readonly tLayout: Layout;
-  private readonly tTransposedLayout: Layout;
-  private readonly rows = new Map<number, Matrix>();
-  private readonly inverses = new Map<string, Matrix>();
-  private readonly sourceScratch = new Uint8Array(reusedScratchBytes);
-  private readonly targetScratch = new Uint8Array(reusedScratchBytes);
+  private readonly decoding: Schedule;
+  private readonly helping: Schedule;
+  private readonly regenerating: Schedule;
+  /** By the number of fragments. */
+  private readonly encodings = new Map<number, Schedule>();
+  private readonly rows = new MatrixCache((positions) => vandermonde(positions, this.d));
+  /** With the positions' rows as [Φ Δ], these are [Φ⁻¹ Φ⁻¹·Δ]. For d positions there is no Δ, and they are Ψ⁻¹. */
+  private readonly inverses = new MatrixCache((positions) => invertVandermonde(vandermonde(positions, this.d)));
 
   constructor(
     readonly k: number,
     readonly d: number,
-    private readonly kernel: Kernel = tableKernel,
+    private readonly kernel: Kernel = simdKernel ?? tableKernel,
   ) {
     if (!Number.isInteger(k) || !Number.isInteger(d) || k < 1 || k > d || d > positionsMax) {
       throw invalid(`No code has k = ${k} and d = ${d}.`, `Use whole numbers with 1 <= k <= d <= ${positionsMax}.`);
     }
     this.stripesPerValue = stripesInRows(d, k);
-    this.leftLayout = layOut(d, [0, d], [0, k]);
-    this.sLayout = layOut(d, [0, k], [0, k]);
-    this.tLayout = layOut(d, [0, k], [k, d]);
-    this.tTransposedLayout = layOut(d, [k, d], [0, k]);
+    this.decoding = decodeSchedule(k, d);
+    this.helping = productSchedule(1, d, 1);
+    this.regenerating = productSchedule(d, d, d);
   }
 
   /** The length of a helper's stripe, for a value of `size` bytes. */
@@ -67,52 +64,21 @@ export class MbrCode {
 
   /** One fragment for each position, in the same order. Keep the value's size: `decode` needs it. */
   encode(value: Uint8Array, positions: readonly number[]): Uint8Array[] {
-    const { k, d, kernel } = this;
+    if (positions.length === 0) return [];
+    const rows = this.rows.get(positions);
     const stripeBytes = this.stripeBytes(value.length);
-    const leftBytes = k * stripeBytes;
-    const rightBytes = (d - k) * stripeBytes;
-    const block = atLeast(this.sourceScratch, d * leftBytes);
-
-    gather(value, this.leftLayout, stripeBytes, block);
-    const fragments = positions.map((position) => {
-      const fragment = new Uint8Array(leftBytes + rightBytes);
-      kernel.multiply(this.rowOf(position), block, fragment, leftBytes);
-      return fragment;
-    });
-    if (d === k) return fragments;
-
-    gather(value, this.tLayout, stripeBytes, block);
-    fragments.forEach((fragment, index) => {
-      const phi = firstColumns(this.rowOf(positions[index] as number), k);
-      kernel.multiply(phi, block, fragment.subarray(leftBytes), rightBytes);
-    });
-    return fragments;
+    const fragmentBytes = this.d * stripeBytes;
+    const all = Buffer.allocUnsafe(positions.length * fragmentBytes);
+    this.kernel.run(this.encodingFor(positions.length), rows, [value], all, stripeBytes);
+    const { buffer, byteOffset } = all;
+    return positions.map((_, index) => new Uint8Array(buffer, byteOffset + index * fragmentBytes, fragmentBytes));
   }
 
   /** Rebuilds a value of `size` bytes from the first k fragments, which must be on distinct positions. */
   decode(fragments: readonly Piece[], size: number): Uint8Array {
-    const { k, d, kernel } = this;
     const stripeBytes = this.stripeBytes(size);
-    const leftBytes = k * stripeBytes;
-    const rightBytes = (d - k) * stripeBytes;
-    const chosen = choose(fragments, k, d * stripeBytes, "fragment");
-    const inverse = this.inverseFor(chosen);
-    const known = atLeast(this.sourceScratch, d * leftBytes);
-    const solved = atLeast(this.targetScratch, k * Math.max(leftBytes, rightBytes));
-    const value = new Uint8Array(size);
-
-    if (d > k) {
-      // The fragments' right parts are Φ·T.
-      stack(chosen, leftBytes, rightBytes, known);
-      kernel.multiply(firstColumns(inverse, k), known, solved, rightBytes);
-      scatter(solved, this.tLayout, stripeBytes, value);
-      gather(value, this.tTransposedLayout, stripeBytes, known.subarray(k * leftBytes));
-    }
-    // Their left parts are Φ·S + Δ·Tᵗ, so S = [Φ⁻¹ Φ⁻¹·Δ]·[left parts; Tᵗ].
-    stack(chosen, 0, leftBytes, known);
-    kernel.multiply(inverse, known, solved, leftBytes);
-    scatter(solved, this.sLayout, stripeBytes, value);
-    return value;
+    const chosen = choose(fragments, this.k, this.d * stripeBytes, "fragment");
+    return this.solve(this.decoding, chosen, size, stripeBytes);
   }
 
   /** The one stripe that the holder of `fragment` contributes to the fragment of position `target`. */
@@ -123,8 +89,8 @@ export class MbrCode {
         "Pass a whole fragment, made with the same k and d.",
       );
     }
-    const stripe = new Uint8Array(fragment.length / this.d);
-    this.kernel.multiply(this.rowOf(target), fragment, stripe, stripe.length);
+    const stripe = allocate(fragment.length / this.d);
+    this.kernel.run(this.helping, this.rows.get([target]), [fragment], stripe, stripe.length);
     return stripe;
   }
 
@@ -132,35 +98,43 @@ export class MbrCode {
   regenerate(stripes: readonly Piece[]): Uint8Array {
     const stripeBytes = stripes[0]?.bytes.length ?? 0;
     const chosen = choose(stripes, this.d, stripeBytes, "helper stripe");
-    const fragment = new Uint8Array(this.d * stripeBytes);
-    const known = atLeast(this.sourceScratch, fragment.length);
-    stack(chosen, 0, stripeBytes, known);
-    this.kernel.multiply(this.inverseFor(chosen), known, fragment, stripeBytes);
-    return fragment;
+    return this.solve(this.regenerating, chosen, this.d * stripeBytes, stripeBytes);
   }
 
-  private rowOf(position: number): Matrix {
-    let row = this.rows.get(position);
-    if (row === undefined) {
-      checkPosition(position);
-      row = vandermonde([position], this.d);
-      this.rows.set(position, row);
+  private solve(schedule: Schedule, pieces: readonly Piece[], resultBytes: number, stripeBytes: number): Uint8Array {
+    const inverse = this.inverses.get(pieces.map((piece) => piece.position));
+    const sources = pieces.map((piece) => piece.bytes);
+    const result = allocate(resultBytes);
+    this.kernel.run(schedule, inverse, sources, result, stripeBytes);
+    return result;
+  }
+
+  private encodingFor(count: number): Schedule {
+    let schedule = this.encodings.get(count);
+    if (schedule === undefined) {
+      schedule = encodeSchedule(this.k, this.d, count);
+      this.encodings.set(count, schedule);
     }
-    return row;
+    return schedule;
   }
+}
 
-  /** With the pieces' rows as [Φ Δ], this is [Φ⁻¹ Φ⁻¹·Δ]. For d pieces there is no Δ, and it is simply Ψ⁻¹. */
-  private inverseFor(pieces: readonly Piece[]): Matrix {
-    const positions = pieces.map((piece) => piece.position);
+class MatrixCache {
+  private readonly matrices = new Map<string, Matrix>();
+
+  constructor(private readonly make: (positions: readonly number[]) => Matrix) {}
+
+  get(positions: readonly number[]): Matrix {
+    for (const position of positions) checkPosition(position);
     const key = String.fromCharCode(...positions);
-    let inverse = this.inverses.get(key);
-    if (inverse === undefined) {
-      inverse = invertVandermonde(vandermonde(positions, this.d));
+    let matrix = this.matrices.get(key);
+    if (matrix === undefined) {
+      matrix = this.make(positions);
       // A map keeps insertion order, so its first key is the oldest.
-      if (this.inverses.size === cachedInversesMax) this.inverses.delete(this.inverses.keys().next().value as string);
-      this.inverses.set(key, inverse);
+      if (this.matrices.size === cachedMatricesMax) this.matrices.delete(this.matrices.keys().next().value as string);
+      this.matrices.set(key, matrix);
     }
-    return inverse;
+    return matrix;
   }
 }
 
@@ -185,13 +159,10 @@ function choose(pieces: readonly Piece[], count: number, bytesEach: number, noun
   return chosen;
 }
 
-/** Lays the same part of every piece end to end. */
-function stack(pieces: readonly Piece[], from: number, count: number, block: Uint8Array): void {
-  for (let row = 0; row < pieces.length; row++) copy((pieces[row] as Piece).bytes, from, block, row * count, count);
-}
-
-function atLeast(scratch: Uint8Array, bytes: number): Uint8Array {
-  return bytes <= scratch.length ? scratch : new Uint8Array(bytes);
+/** Not zeroed, since a kernel overwrites all of it. A small ArrayBuffer of its own would cost more than the coding. */
+function allocate(bytes: number): Uint8Array {
+  const { buffer, byteOffset } = Buffer.allocUnsafe(bytes);
+  return new Uint8Array(buffer, byteOffset, bytes);
 }
 
 function checkPosition(position: number): void {

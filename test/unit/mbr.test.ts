@@ -1,7 +1,11 @@
+import { readFileSync } from "node:fs";
 import fc from "fast-check";
-import { expect, test } from "vitest";
-import { type Kernel, tableKernel } from "../../shared/code/kernel.js";
-import { cachedInversesMax, MbrCode, type Piece, positionsMax } from "../../shared/code/mbr.js";
+import { expect, onTestFinished, test, vi } from "vitest";
+import loadWabt from "wabt";
+import { tableKernel } from "../../shared/code/kernel.js";
+import { cachedMatricesMax, MbrCode, type Piece, positionsMax } from "../../shared/code/mbr.js";
+import { simdKernel } from "../../shared/code/simd-kernel.js";
+import { simdModuleBase64 } from "../../shared/code/simd-module.js";
 
 const seeded = { seed: 2017, numRuns: 100 };
 
@@ -116,11 +120,11 @@ test("decoding stays right while cached inverses are evicted", () => {
   const code = new MbrCode(2, 3);
   const value = noise(20);
   const pairs = subsets(piecesOf(code, value, range(30)), 2);
-  expect(pairs.length).toBeGreaterThan(cachedInversesMax);
+  expect(pairs.length).toBeGreaterThan(cachedMatricesMax);
   for (const pair of [...pairs, ...pairs]) expect(hex(code.decode(pair, value.length))).toBe(hex(value));
 });
 
-test("inputs stay as they were, and every result has a buffer of its own", () => {
+test("inputs stay as they were, and results outlast later calls", () => {
   const code = new MbrCode(2, 3);
   const value = Buffer.from("..a view into a larger buffer..").subarray(2, -2);
   const pieces = piecesOf(code, value, [9, 4, 7]);
@@ -132,23 +136,54 @@ test("inputs stay as they were, and every result has a buffer of its own", () =>
 
   expect(snapshot()).toBe(before);
   expect(Buffer.from(results[0] as Uint8Array).toString()).toBe("a view into a larger buffer");
-  for (const bytes of [...results, ...[...pieces, ...stripes].map((piece) => piece.bytes)]) {
-    expect(bytes.buffer.byteLength).toBe(bytes.length);
-  }
+  expect(hex(results[1] as Uint8Array)).toBe(hex(slowFragment(code, value, 0)));
 });
 
-test("another kernel can stand in, and is given arrays that are long enough", () => {
-  let calls = 0;
-  const kernel: Kernel = {
-    multiply(matrix, source, target, stripeBytes) {
-      calls++;
-      expect(source.length).toBeGreaterThanOrEqual(matrix.columns * stripeBytes);
-      expect(target.length).toBeGreaterThanOrEqual(matrix.rows * stripeBytes);
-      tableKernel.multiply(matrix, source, target, stripeBytes);
-    },
-  };
-  expectRoundTrip(new MbrCode(2, 5, kernel), noise(30_000), range(6));
-  expect(calls).toBeGreaterThan(0);
+/** The pieces need not come from a value: any bytes of the right length must give the same result. */
+function expectKernelsToAgree(k: number, d: number, size: number, positions: number[]): void {
+  const [ours, reference] = [simdKernel, tableKernel].map((kernel) => {
+    const code = new MbrCode(k, d, kernel);
+    const junk = (bytes: number): Piece[] =>
+      positions.slice(0, d).map((position) => ({ position, bytes: noise(bytes + position).subarray(position) }));
+    return Buffer.concat([
+      ...code.encode(noise(size), positions),
+      code.decode(junk(code.fragmentBytes(size)), size),
+      code.help(noise(code.fragmentBytes(size)), positions[0] as number),
+      code.regenerate(junk(code.stripeBytes(size))),
+    ]);
+  }) as [Buffer, Buffer];
+  expect(ours.equals(reference), `k = ${k}, d = ${d}, ${size} bytes`).toBe(true);
+}
+
+test("the SIMD kernel matches the reference byte for byte", () => {
+  expect(simdKernel).toBeDefined();
+  const sizes = fc.oneof(fc.nat(100), fc.nat(3000), fc.nat(120_000));
+  const property = fc.property(scenarios, sizes, ({ code, positions }, size) => {
+    expectKernelsToAgree(code.k, code.d, size, positions);
+  });
+  fc.assert(property, seeded);
+});
+
+test("the kernels agree on every coefficient, at the edges of blocks, and past the module's memory", () => {
+  expectKernelsToAgree(2, 2, 3000, range(positionsMax));
+  for (const size of [63, 64, 65, 7871, 7872, 7873, 15_744]) expectKernelsToAgree(3, 3, 6 * size - 5, range(5));
+  expectKernelsToAgree(1, 1, 4_200_000, [7]);
+  expectKernelsToAgree(1, 256, 256 * 50, range(positionsMax));
+});
+
+test("the committed module is what simd.wat assembles to", async () => {
+  const source = readFileSync(new URL("../../shared/code/simd.wat", import.meta.url), "utf8");
+  const { buffer } = (await loadWabt()).parseWat("simd.wat", source).toBinary({});
+  expect(hex(Buffer.from(simdModuleBase64, "base64")), "Run `npm run assemble`.").toBe(hex(buffer));
+});
+
+test("the code works where the module cannot be compiled", async () => {
+  vi.resetModules();
+  vi.stubGlobal("WebAssembly", undefined);
+  onTestFinished(() => void vi.unstubAllGlobals());
+  expect((await import("../../shared/code/simd-kernel.js")).simdKernel).toBeUndefined();
+  const plain = await import("../../shared/code/mbr.js");
+  expectRoundTrip(new plain.MbrCode(2, 3), noise(1000), range(4));
 });
 
 test("wrong counts, lengths and positions are refused", () => {
