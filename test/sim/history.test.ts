@@ -1,0 +1,73 @@
+import { expect, test } from "vitest";
+import { innerPrefix } from "../../shared/inner-keys.js";
+import { archivedEntries } from "./checks/archive.js";
+import { Story } from "./story.js";
+
+const filters = ["lab/#"];
+const archived = (story: Story, key = "lab/1") =>
+  archivedEntries(story.ledger, key).map(({ payload }) => payload && Buffer.from(payload).toString());
+/** Too varied to compress, so that a few dozen close a segment. */
+const noise = (story: Story) => Array.from({ length: 12 }, () => story.world.dice.random().toString(36)).join("");
+
+test("race 4: a write that every gateway gets only after a newer one is still in the history", () => {
+  const story = new Story({ history: { filters } });
+  const late = story.hold({ from: "ana", kind: "put-data" });
+  const overtaken = story.user("ana").put("lab/1", "overtaken");
+  story.wait(10);
+  const ben = story.user("ben");
+  story.finish(ben.put("other", "no history"));
+  story.finish(ben.put("lab/1", "newer"));
+  story.finish(ben.put("lab/1", null));
+  late.release();
+  story.finish(overtaken);
+  story.finish(ben.flush());
+
+  expect(archived(story)).toEqual(["overtaken", "newer", null]);
+  expect(archived(story, "other")).toEqual([]);
+});
+
+test.each(["g1", "g2", "g3"])("entries that %s held through an outage and a crash are stored once", (gateway) => {
+  const story = new Story({ history: { filters } });
+  const { shape } = story.world;
+  const ana = story.user("ana");
+  story.world.crash(...shape.workers);
+  const texts = Array.from({ length: 200 }, () => noise(story));
+  for (const text of texts) ana.put("lab/1", text);
+  story.finishCalls();
+  story.world.crash(gateway);
+  story.world.restart(...shape.workers);
+  story.finish(ana.flush());
+  story.world.restart(gateway);
+  story.settle();
+
+  expect(archived(story)).toEqual(texts);
+});
+
+test("a slow sensor's readings share segments", () => {
+  const story = new Story({ history: { filters } });
+  const ana = story.user("ana");
+  for (let reading = 0; reading < 40; reading++) {
+    ana.put("lab/1", `{"temperature":${reading}}`);
+    story.wait(2000);
+  }
+  story.settle();
+
+  expect(archived(story)).toHaveLength(40);
+  expect([...story.ledger.keys.keys()].filter((key) => key.startsWith(innerPrefix("history")))).toHaveLength(1);
+});
+
+test("retention by count keeps the newest entries, and by age removes them all in the end", () => {
+  const story = new Story({ history: { filters, entriesMax: 100, ageMsMax: 60_000 } });
+  const ana = story.user("ana");
+  const texts = Array.from({ length: 303 }, () => noise(story));
+  for (const [at, text] of texts.entries()) {
+    story.finish(ana.put("lab/1", text));
+    if (at % 50 === 49) story.finish(ana.flush());
+  }
+  story.settle();
+  story.wait(8000);
+  expect(archived(story)).toEqual(texts.slice(-103));
+
+  story.wait(90_000);
+  expect(archived(story)).toEqual([]);
+});
