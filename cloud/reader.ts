@@ -1,3 +1,4 @@
+import { CloudClient } from "./protocol/client.js";
 import { type CallOptions, Calls, closed, timeoutOf } from "../shared/client/calls.js";
 import { type Cluster, discover } from "../shared/client/discovery.js";
 import { type Entry, entryOf } from "../shared/client/entries.js";
@@ -17,34 +18,34 @@ import type { SegmentSource } from "./history.js";
 
 /** Reads what has been persisted, from workers alone. It may lag the site. */
 export class CloudReader {
-  private readonly shape: Shape;
-  private readonly workers: Rounds;
+  private readonly client: CloudClient;
   private readonly calls: Calls;
 
   static async connect(addresses: readonly string[], options: CallOptions): Promise<CloudReader> {
-    return new CloudReader(await discover(addresses, (layout) => layout.workers, options), timeoutOf(options));
+    return new CloudReader(await discover(addresses, "workers", options), timeoutOf(options));
   }
 
   private constructor(
     private readonly cluster: Cluster,
     timeout: number,
   ) {
-    const { host, layout } = cluster;
-    this.shape = new Shape(layout);
-    this.workers = new Rounds(this.shape.workers, host, secureRandom);
+    const { host, membership } = cluster;
+    const client = new CloudClient(membership, host, secureRandom);
+    this.client = client;
     this.calls = new Calls(timeout, () => host.wake());
-    host.start({
-      machine: {
-        receive: (from, message) => "id" in message && this.workers.receive(from, message),
+    cluster.start(
+      {
+        move: (next) => client.move(next),
+        receive: (from, message) => client.receive(from, message),
         tick: () => {
-          this.workers.tick();
+          client.tick();
           this.calls.expire();
         },
         endTurn: () => {},
-        linkChanged: (peer, up) => this.workers.linkChanged(peer, up),
+        linkChanged: (peer, up) => client.linkChanged(peer, up),
       },
-      fault: (error) => this.calls.end(error),
-    });
+      (error) => this.calls.end(error),
+    );
   }
 
   async get(key: string, options: CallOptions = {}): Promise<Entry | null> {
@@ -74,7 +75,7 @@ export class CloudReader {
   list(selection: Selection, after: string, options: CallOptions): Promise<Page> {
     const late = (): LedgeError => timedOut(this.cluster, "Listing keys in the cloud");
     return this.calls.run<Page>(options, late, (settle) =>
-      listPage(this.workers, this.shape.workerQuorum, selection, after, settle),
+      this.client.list(selection, after, settle),
     );
   }
 
@@ -86,7 +87,7 @@ export class CloudReader {
   private read<T>(key: string, options: CallOptions, present: (found: Found) => T | LedgeError): Promise<T> {
     const late = (): LedgeError => timedOut(this.cluster, `Reading ${quote(key)} from the cloud`);
     return this.calls.run<T>(options, late, (settle) => {
-      return readFromCloud(this.shape, this.workers, key, (found) => settle(present(found)));
+      return this.client.read(key, (found) => settle(present(found)));
     });
   }
 }

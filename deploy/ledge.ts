@@ -1,4 +1,5 @@
 #!/usr/bin/env node
+import { addMoveCommands } from "./cli/moves.js";
 import { createRequire } from "node:module";
 import { Command, CommanderError } from "commander";
 import { type ErrorCode, LedgeError, messageOf } from "../shared/errors.js";
@@ -18,6 +19,7 @@ const program = new Command("ledge")
   .showHelpAfterError("Add --help to see the usage.")
   .addHelpText("after", "\nStart with `ledge up`.\nExit codes: 0 done, 1 failed, 2 wrong usage, 3 no such key.");
 addClusterCommands(program);
+addMoveCommands(program);
 addKeyCommands(program);
 addReplayCommand(withClientOptions(program.command("replay")), async (command) => {
   const flags = command.opts<ClientFlags>();

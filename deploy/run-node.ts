@@ -1,3 +1,5 @@
+import { keysOfDomain, mainDomain } from "../shared/domains.js";
+import { homeOf } from "./config/layouts.js";
 import { join } from "node:path";
 import { setTimeout as pause } from "node:timers/promises";
 import { pino } from "pino";
@@ -6,15 +8,17 @@ import type { Role } from "../shared/node/role.js";
 import type { NodeSettings } from "../shared/node/settings.js";
 import { tickMs } from "../shared/protocol/network.js";
 import { loadConfig } from "./config/load.js";
-import { type Config, layoutOf, nodeNamed } from "./config/schema.js";
+import { type Config, nodesOf, urlOf, nodeNamed } from "./config/schema.js";
 
 const readyWaitMs = 3000;
 
 async function roleOf(config: Config, settings: NodeSettings): Promise<Role> {
-  if (config.workers.some(({ id }) => id === settings.id))
-    return (await import("../cloud/role.js")).workerRole(settings, config.repair_bytes_per_second);
+  if (settings.role === "worker")
+    return (await import("../cloud/role.js")).workerRole({ repairBytesPerSecond: config.repair_bytes_per_second, now: Date.now });
   const { gatewayRole } = await import("../edge/role.js");
-  return gatewayRole(settings, {
+  return gatewayRole({
+ recodeBytesPerSecond: config.repair_bytes_per_second,
+ owns: keysOfDomain(settings.domains, settings.firstDomains[0] ?? mainDomain),
     cacheBytes: config.cache_bytes,
     alwaysStore: config.always_store,
     history: {
@@ -23,7 +27,7 @@ async function roleOf(config: Config, settings: NodeSettings): Promise<Role> {
       entriesMax: config.history_entries || Number.POSITIVE_INFINITY,
     },
     now: Date.now,
-  });
+  }, settings.log);
 }
 
 /** A node that has a repair to finish does not hold `ledge up` for long. */
@@ -39,9 +43,9 @@ export async function runNode(dir: string, id: string): Promise<void> {
   const own = nodeNamed(config, id);
   const log = pino({ base: { node: id }, level: process.env.LEDGE_LOG_LEVEL ?? "info" });
   const settings: NodeSettings = {
-    id,
-    layout: layoutOf(config),
-    folder: join(dir, id),
+    ...homeOf(dir, config, id),
+    cluster: config.cluster,
+    urls: new Map(nodesOf(config).map((one) => [one.id, urlOf("mqtt", one)])),
     listenHost: own.listen ?? own.host,
     mqttPort: own.mqtt_port,
     httpPort: own.http_port,

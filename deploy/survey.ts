@@ -1,68 +1,94 @@
-import type { Layout, Member } from "../shared/layout.js";
-import { Link } from "../shared/net/link.js";
+import { type Member, splitAddress } from "../shared/layout.js";
+import { activeGateways, activeWorkers, type Membership, stageOf } from "../shared/membership.js";
 import type { NodeStatus } from "../shared/node/status.js";
+import { clientHello, type Message } from "../shared/wire/messages.js";
+import { visit } from "./visit.js";
 
-export type NodeReport = Member & { readonly role: NodeStatus["role"] } & (
-    | ({ up: true } & NodeStatus)
-    | { up: false; serving: false; problem: string }
-  );
+export type NodeReport = Member & {
+  readonly role: NodeStatus["role"];
+  /** False for a spare, and for a node that is leaving or has left. */
+  readonly member: boolean;
+} & (({ up: true } & NodeStatus) | { up: false; serving: false; problem: string });
+
+/** Further failures that each layer survives. Below 0, it has lost its quorum. */
+export interface Survivable {
+  readonly gateways: number;
+  readonly workers: number;
+}
 
 export interface Survey {
   readonly healthy: boolean;
-  /** Further failures that each layer survives. Below 0, it has lost its quorum. */
-  readonly survivable: { gateways: number; workers: number };
+  /** Of the domain that is worst off. */
+  readonly survivable: Survivable;
   /** The longest backlog on any gateway, in keys. */
   readonly backlog: number;
+  readonly domains: (Membership & { readonly survivable: Survivable })[];
   readonly nodes: NodeReport[];
 }
 
-/** Resolves with the node's status, or with why there is none. */
-function ask(layout: Layout, { id, url }: Member, timeoutMs: number, scrub: boolean): Promise<NodeStatus | string> {
-  return new Promise((resolve) => {
-    const finish = (result: NodeStatus | string): void => {
-      clearTimeout(timer);
-      link.stop();
-      resolve(result);
-    };
-    const timer = setTimeout(() => finish("it did not answer in time"), timeoutMs);
-    const link = new Link(
-      url,
-      { kind: "hello", cluster: "", node: "" },
-      {
-        vet: (welcome) =>
-          welcome.layout.cluster === layout.cluster && welcome.node === id
-            ? undefined
-            : "another cluster's node has its address",
-        opened(pipe) {
-          if (scrub) pipe.frames.add(layout, { kind: "scrub" });
-          pipe.frames.add(layout, { kind: "ask-status", id: 0 });
-          pipe.flush();
-        },
-        received(messages) {
-          for (const message of messages) if (message.kind === "status") finish(JSON.parse(message.json) as NodeStatus);
-        },
-        closed: (_pipe, reason) => finish(reason),
-      },
-    );
-  });
+/** What is known of a cluster before asking it. */
+export interface Directory {
+  readonly memberships: readonly Membership[];
+  /** Any nodes besides their members. These addresses win over those that the nodes give. */
+  readonly nodes: readonly Member[];
 }
 
-/** Asks every node how it is. With `scrub`, each first starts to check its data. */
-export async function survey(layout: Layout, timeoutMs: number, { scrub = false } = {}): Promise<Survey> {
-  const report =
-    (role: NodeStatus["role"]) =>
-    async (member: Member): Promise<NodeReport> => {
-      const answer = await ask(layout, member, timeoutMs, scrub);
-      return typeof answer === "string"
-        ? { ...member, role, up: false, serving: false, problem: answer }
-        : { ...member, up: true, ...answer };
-    };
-  const nodes = await Promise.all([...layout.gateways.map(report("gateway")), ...layout.workers.map(report("worker"))]);
-  const out = (role: string): number => nodes.filter((node) => node.role === role && !node.serving).length;
+/** Resolves with the node's status, or with why there is none. */
+async function ask(cluster: string, { id, url }: Member, timeoutMs: number, scrub: boolean): Promise<NodeStatus | string> {
+  const requests: Message[] = [...(scrub ? [{ kind: "scrub" } as const] : []), { kind: "ask-status", id: 0 }];
+  const answer = await visit(url, clientHello, requests, timeoutMs);
+  if (typeof answer === "string") return answer;
+  const isRight = answer.id === id && answer.seats[0]?.membership.layout.cluster === cluster;
+  return isRight ? answer : "another cluster's node has its address";
+}
+
+function nodesIn(membership: Membership): (Member & { role: NodeStatus["role"] })[] {
+  return [
+    ...activeGateways(membership).map((member) => ({ ...member, role: "gateway" as const })),
+    ...activeWorkers(membership).map(({ id, url }) => ({ id: splitAddress(id).id, url, role: "worker" as const })),
+  ];
+}
+
+/** Asks every node how it is, following the domains wherever they have moved. With `scrub`, each checks its data. */
+export async function survey(directory: Directory, timeoutMs: number, { scrub = false } = {}): Promise<Survey> {
+  const newest = new Map(directory.memberships.map((membership) => [membership.layout.domain, membership]));
+  const cluster = directory.memberships[0]?.layout.cluster ?? "";
+  const asked = new Map<string, { url: string; answer: NodeStatus | string }>();
+  const wanted = (): Member[] => [...directory.nodes, ...[...newest.values()].flatMap(nodesIn)];
+  while (wanted().some(({ id }) => !asked.has(id))) {
+    const asking = wanted().map(async ({ id, url }) => {
+      if (asked.has(id)) return;
+      asked.set(id, { url, answer: "" });
+      const answer = await ask(cluster, { id, url }, timeoutMs, scrub);
+      asked.set(id, { url, answer });
+      for (const { membership } of typeof answer === "string" ? [] : answer.seats) {
+        const known = newest.get(membership.layout.domain);
+        if (!known || stageOf(membership) > stageOf(known)) newest.set(membership.layout.domain, membership);
+      }
+    });
+    await Promise.all(asking);
+  }
+
+  const memberships = [...newest.values()];
+  const roles = new Map(memberships.flatMap(nodesIn).map(({ id, role }) => [id, role]));
+  const members = new Set(memberships.flatMap(({ layout }) => [...layout.gateways, ...layout.workers].map(({ id }) => id)));
+  const nodes = [...asked].flatMap(([id, { url, answer }]): NodeReport[] => {
+    const known = { id, url, member: members.has(id) };
+    if (typeof answer !== "string") return [{ ...known, up: true, ...answer }];
+    const role = roles.get(id);
+    return role ? [{ ...known, role, up: false, serving: false, problem: answer }] : [];
+  });
+  const out = (layer: Member[]): number => layer.filter(({ id }) => !nodes.find((node) => node.id === id)?.serving).length;
+  const domains = memberships.map((membership) => {
+    const { gateways, workers, gatewayFailures, workerFailures } = membership.layout;
+    return { ...membership, survivable: { gateways: gatewayFailures - out(gateways), workers: workerFailures - out(workers) } };
+  });
+  const worst = (layer: keyof Survivable): number => Math.min(...domains.map(({ survivable }) => survivable[layer]));
   return {
-    healthy: nodes.every((node) => node.serving),
-    survivable: { gateways: layout.gatewayFailures - out("gateway"), workers: layout.workerFailures - out("worker") },
-    backlog: Math.max(...nodes.map((node) => (node.up && node.role === "gateway" ? node.backlog : 0))),
-    nodes,
+    healthy: nodes.every((node) => node.serving || !node.member),
+    survivable: { gateways: worst("gateways"), workers: worst("workers") },
+    backlog: Math.max(0, ...nodes.map((node) => (node.up && node.member && node.role === "gateway" ? node.backlog : 0))),
+    domains,
+    nodes: nodes.sort((left, right) => left.role.localeCompare(right.role)),
   };
 }

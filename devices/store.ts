@@ -47,7 +47,7 @@ export async function connect(options: ConnectOptions): Promise<Store> {
   if (!Array.isArray(options?.gateways) || options.gateways.length === 0) {
     throw new LedgeError("INVALID_ARGUMENT", "No gateway was named.", 'Pass { gateways: ["mqtt://host:1883"] }.');
   }
-  const cluster = await discover(options.gateways, (layout) => layout.gateways, options);
+  const cluster = await discover(options.gateways, "gateways", options);
   return new ConnectedStore(cluster, timeoutOf(options));
 }
 
@@ -74,8 +74,8 @@ class ConnectedStore implements Store {
     private readonly cluster: Cluster,
     private readonly timeout: number,
   ) {
-    const { host, layout } = cluster;
-    const client = new Client(new Shape(layout), host, secureRandom);
+    const { host, membership } = cluster;
+    const client = new Client(new Shape(membership.layout), host, secureRandom);
     this.client = client;
     this.calls = new Calls(timeout, () => host.wake());
     this.watches = new Watches(client.shape, host, {
@@ -83,8 +83,12 @@ class ConnectedStore implements Store {
       read: (key, options) => this.read(key, true, options, (found) => found),
       neverStarted: (filter) => timedOut(cluster, `Starting to watch ${quote(filter)}`),
     });
-    host.start({
-      machine: {
+    cluster.start({
+        move: (next) => {
+          client.move(next);
+          this.watches.moved(client.shape);
+          return true;
+        },
         receive: (from, message) => this.watches.receive(from, message) || client.receive(from, message),
         tick: () => {
           client.tick();
@@ -96,8 +100,8 @@ class ConnectedStore implements Store {
           this.watches.linkChanged(peer, up);
         },
       },
-      fault: (error) => this.end(error),
-    });
+      (error) => this.end(error),
+    );
   }
 
   put(key: string, value: string | Uint8Array, options: CallOptions = {}): Promise<Written> {
@@ -178,14 +182,13 @@ class ConnectedStore implements Store {
     const late = (): LedgeError => timedOut(this.cluster, `Reading ${quote(key)}`);
     return this.calls.run<T>(options, late, (settle) => {
       checkKey(key);
-      const read = this.client.read(key, withValue, (outcome) => {
+      return this.client.read(key, withValue, (outcome) => {
         if (outcome !== "uplink-down") return settle(present(outcome));
         const cause = `The value of ${quote(key)} is only in the cloud, and the uplink to the workers is down.`;
         settle(
           new LedgeError("UNAVAILABLE", cause, "Restore the uplink, or raise cache_bytes to keep more values on site."),
         );
       });
-      return () => read.cancel();
     });
   }
 

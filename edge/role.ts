@@ -1,43 +1,53 @@
-import { Shape } from "../shared/layout.js";
+import type { Logger } from "pino";
+import { activeGateways, activeWorkers, hasGateway } from "../shared/membership.js";
 import { closedDoor, refusal } from "../shared/net/door.js";
 import { secureRandom } from "../shared/net/host.js";
-import type { Role, Service } from "../shared/node/role.js";
-import type { NodeSettings } from "../shared/node/settings.js";
-import type { Repair } from "../shared/node/status.js";
+import type { Role } from "../shared/node/role.js";
+import type { MoveProgress, Standing } from "../shared/node/status.js";
 import { FrontDoor } from "./door/front-door.js";
+import { GatewaySeat } from "./gateway-seat.js";
 import { Context, type GatewaySettings } from "./protocol/context.js";
-import { Gateway } from "./protocol/gateway.js";
 
-function repairOf({ store }: Context, { healing }: Gateway): Repair {
-  const active = store.doubts.first !== undefined;
-  return { active, keysDone: healing.keysHealed, keysLeft: active ? null : 0, downloadedBytes: 0 };
-}
-
-/** Sessions, wills and claims all need the disk, so devices are sent on to another gateway. */
-function readOnlyService(context: Context): Service {
-  const machine = new Gateway(context);
-  const door = closedDoor(refusal.unavailable, "this gateway's disk refuses writes");
-  return { machine, door, repair: () => repairOf(context, machine), details: () => ({}) };
-}
-
-export function gatewayRole({ id, layout, log }: NodeSettings, settings: GatewaySettings): Role {
+function detailsOf({ node: { gateway, context }, deviceCount, sessions }: FrontDoor): Record<string, number> {
   return {
-    name: "gateway",
-    dials: [...layout.gateways, ...layout.workers].filter((member) => member.id !== id),
-    serve(store, host) {
-      const context = new Context(id, new Shape(layout), store, host, secureRandom, settings);
-      if (store.isReadOnly) return readOnlyService(context);
-      const door = new FrontDoor(context, host, log);
-      const details = (): Record<string, number> => ({
-        cachedBytes: store.totals.settledBytes,
-        uncommittedWrites: door.node.gateway.commits.uncommitted,
-        offloads: door.node.gateway.offloads.finished,
-        devices: door.deviceCount,
-        keptSessions: door.sessions.keptCount,
-        subscriptions: door.sessions.subscriptions.size,
-        queuedBytes: door.sessions.ledger.bytes,
-      });
-      return { machine: door, door, repair: () => repairOf(context, door.node.gateway), details };
-    },
+    cachedBytes: context.store.totals.settledBytes,
+    uncommittedWrites: gateway.commits.uncommitted,
+    offloads: gateway.offloads.finished,
+    devices: deviceCount,
+    keptSessions: sessions.keptCount,
+    subscriptions: sessions.subscriptions.size,
+    queuedBytes: sessions.ledger.bytes,
+  };
+}
+
+export function gatewayRole(settings: GatewaySettings, log: Logger): Role {
+  return (store, host, { address }) => {
+    const context = new Context(address, store, host, secureRandom, settings);
+    const seat = new GatewaySeat(context, () => new FrontDoor(context, host, log));
+    const standing = (): Standing => {
+      const { layout, previous } = store.membership;
+      return hasGateway(layout, address) ? "member" : hasGateway(previous, address) ? "leaving" : "outside";
+    };
+    const whyClosed = (): string => {
+      if (standing() === "member") return "this gateway's disk refuses writes";
+      return `this gateway is not a member; use ${store.membership.layout.gateways.map(({ url }) => url).join(", ")}`;
+    };
+    return {
+      machine: seat.follower,
+      door: () => seat.door ?? closedDoor(refusal.unavailable, whyClosed()),
+      dials: () => [...activeGateways(store.membership), ...(standing() === "member" ? activeWorkers(store.membership) : [])],
+      standing,
+      move(): MoveProgress | undefined {
+        const move = seat.door?.node.gateway.move;
+        return move && { keysArrived: move.handover.refill.keysDone, hasArrived: move.handover.isDone, keysRecoded: move.recoder?.progress.keys ?? null };
+      },
+      repair() {
+        const active = store.doubts.first !== undefined;
+        const keysDone = seat.door?.node.gateway.healing.refill.keysDone ?? 0;
+        return { active, keysDone, keysLeft: active ? null : 0, downloadedBytes: 0 };
+      },
+      details: () => (seat.door ? detailsOf(seat.door) : {}),
+      end: () => seat.door?.abandon(),
+    };
   };
 }

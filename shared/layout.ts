@@ -10,12 +10,31 @@ export interface Layout {
   readonly cluster: string;
   readonly domain: string;
   readonly configuration: number;
+  /** Names the set of workers and the code. Fragments stay where they are for as long as it does not change. */
+  readonly coding: number;
   readonly gateways: Member[];
   readonly workers: Member[];
   readonly gatewayFailures: number;
   readonly workerFailures: number;
   readonly k: number;
   readonly d: number;
+}
+
+export const firstCoding = 1;
+
+/** To the protocol, one machine in two sets of workers is two workers. So a worker's address names its coding. */
+export function workerAddress(id: string, coding: number): string {
+  return coding === firstCoding ? id : `${id}@${coding}`;
+}
+
+export function splitAddress(address: string): { id: string; coding: number } {
+  const [id = "", coding = firstCoding] = address.split("@");
+  return { id, coding: Number(coding) };
+}
+
+/** By address. */
+export function workersOf({ workers, coding }: Layout): Member[] {
+  return workers.map(({ id, url }) => ({ id: workerAddress(id, coding), url }));
 }
 
 function positionsPerGateway({ gateways, gatewayFailures, k }: Layout): number {
@@ -29,6 +48,9 @@ export function layoutProblem(layout: Layout): { field: string; rule: string } |
   const n2 = layout.workers.length;
   if (n1 < 1) return { field: "gateways", rule: "a cluster needs at least one gateway" };
   if (n2 < 1) return { field: "workers", rule: "a cluster needs at least one worker" };
+  const ids = [...layout.gateways, ...layout.workers].map(({ id }) => id);
+  const twice = ids.find((id, at) => ids.indexOf(id) !== at);
+  if (twice !== undefined) return { field: "gateways and workers", rule: `${twice} is named twice` };
   if (n1 <= 2 * f1) {
     const rule = `surviving ${f1} takes at least ${2 * f1 + 1} gateways (2 × failures + 1), and there are ${n1}`;
     return { field: "gateway_failures", rule };
@@ -62,7 +84,7 @@ export class Shape {
 
   constructor(readonly layout: Layout) {
     this.gateways = layout.gateways.map((member) => member.id);
-    this.workers = layout.workers.map((member) => member.id);
+    this.workers = workersOf(layout).map((member) => member.id);
     this.workerPositions = [...this.workers.keys()];
     this.gatewayQuorum = this.gateways.length - layout.gatewayFailures;
     this.workerQuorum = this.workers.length - layout.workerFailures;

@@ -68,7 +68,7 @@ export class Repairs {
     const range = store.doubts.first;
     if (range) {
       this.listing = true;
-      inventoryPage(this.peers, shape.layout.workerFailures + 1, range, ({ entries, end }) => {
+      inventoryPage(this.peers, shape.layout.workerFailures + 1, { ...range, handover: false }, ({ entries, end }) => {
         this.listing = false;
         this.todo = entries.reverse();
         this.pageEnd = end;

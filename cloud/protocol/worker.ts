@@ -1,3 +1,4 @@
+import { hasGateway } from "../../shared/membership.js";
 import { valueBytesMax } from "../../shared/limits.js";
 import { changesOf, Feed, type FeedEntry } from "../../shared/protocol/feed.js";
 import { type Machine, ticks } from "../../shared/protocol/network.js";
@@ -42,12 +43,12 @@ export class Worker implements Machine {
   }
 
   receive(from: string, message: Message): void {
-    const { shape, store, peers } = this.context;
+    const { store, peers } = this.context;
     if (message.kind === "ask-offer") this.offer(from, message);
     else if (message.kind === "list" || message.kind === "list-inner")
       this.reply(from, pageOf(store, message, newestOf));
     else if (store.isReadOnly) return;
-    else if (shape.gateways.includes(from)) this.fromGateway(from, message);
+    else if (hasGateway(store.membership.layout, from)) this.fromGateway(from, message);
     else if (peers.includes(from)) this.fromWorker(from, message);
   }
 
@@ -72,7 +73,8 @@ export class Worker implements Machine {
   private fromGateway(from: string, message: Message): void {
     const { context } = this;
     const { incarnation } = context.store.totals;
-    if (message.kind === "settle") context.settle(message.key, message.tag, message.size);
+    if (message.kind === "ask-inventory") this.reply(from, inventoryOf(context.store, message));
+    else if (message.kind === "settle") context.settle(message.key, message.tag, message.size);
     else if (message.kind === "ask-incarnation") this.reply(from, { kind: "incarnation", id: message.id, incarnation });
     else if (message.kind === "store-fragment") {
       const { id, key, tag, size, fragment } = message;

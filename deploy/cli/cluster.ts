@@ -25,6 +25,7 @@ function withShapeOptions(command: Command): Command {
     .option("--cache-bytes <bytes>", "persisted values that each gateway keeps (default: 1 GiB)", wholeNumber)
     .option("--always-store <filter>", "store matching publishes even without retain; may be repeated", repeated)
     .option("--history <filter>", "keep every version of matching keys in the cloud; may be repeated", repeated)
+    .option("--from <file>", "take the whole configuration from this ledge.toml, which may name domains")
     .option("--gateway-failures <count>", "gateways that may fail (default: 1 from 3 gateways up)", wholeNumber)
     .option("--worker-failures <count>", "workers that may fail (default: 1 from 4 workers up)", wholeNumber)
     .option("--d <count>", "workers that help to regenerate a fragment (default: workers − 2 × failures)", wholeNumber)
@@ -52,13 +53,13 @@ async function init(flags: InitFlags): Promise<Config> {
 async function existing(flags: InitFlags, command: Command): Promise<Config> {
   const [{ loadConfig }, { layoutOf }] = await Promise.all([
     import("../config/load.js"),
-    import("../config/schema.js"),
+    import("../config/layouts.js"),
   ]);
   const config = loadConfig(flags.dir);
   const actual: Record<string, unknown> = {
     ...layoutOf(config),
-    gateways: config.gateways.length,
-    workers: config.workers.length,
+    gateways: layoutOf(config).gateways.length,
+    workers: layoutOf(config).workers.length,
     basePort: config.gateways[0]?.mqtt_port,
     cacheBytes: config.cache_bytes,
     alwaysStore: config.always_store,

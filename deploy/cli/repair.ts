@@ -1,8 +1,9 @@
+import { homeOf } from "../config/layouts.js";
 import { join } from "node:path";
 import { setTimeout as pause } from "node:timers/promises";
 import { LedgeError } from "../../shared/errors.js";
-import { DataFolder } from "../../shared/node/data-folder.js";
-import type { Place } from "../../shared/node/identity.js";
+import { DataFolder, hasDatabase } from "../../shared/node/data-folder.js";
+import { type Place, placesOnDisk } from "../../shared/node/places.js";
 import { stageBlank } from "../../shared/node/staging.js";
 import { peersCanRestore } from "../../shared/node/storage.js";
 import { totalDoubt } from "../../shared/store/doubts.js";
@@ -12,7 +13,7 @@ import { layoutOf, nodeNamed } from "../config/schema.js";
 import { type NodeReport, survey } from "../survey.js";
 import type { ClientFlags } from "./options.js";
 import { exitCode, oneLine, print } from "./output.js";
-import { findLayout } from "./status.js";
+import { findDirectory } from "./status.js";
 
 const pollMs = 200;
 const answerMs = 3000;
@@ -27,10 +28,11 @@ function verdict(node: NodeReport, before: NodeReport | undefined): string {
 /** Has every node check all its data now, and waits for the outcome. */
 export async function scrub(flags: ClientFlags): Promise<void> {
   const deadline = performance.now() + flags.timeout * 1000;
-  const layout = await findLayout({ ...flags, timeout: Math.min(flags.timeout, 10) });
-  const before = (await survey(layout, answerMs, { scrub: true })).nodes;
-  const isBusy = (node: NodeReport, at: number): boolean => {
-    const first = before[at];
+  const directory = await findDirectory(flags);
+  const before = (await survey(directory, answerMs, { scrub: true })).nodes;
+  const earlier = ({ id }: NodeReport): NodeReport | undefined => before.find((node) => node.id === id);
+  const isBusy = (node: NodeReport): boolean => {
+    const first = earlier(node);
     if (!first?.up || !first.repair) return false;
     // A node that finds damage drops its connections for a moment.
     return !node.up || node.scrubbing || node.repair?.active === true;
@@ -38,9 +40,9 @@ export async function scrub(flags: ClientFlags): Promise<void> {
   let nodes = before;
   while (nodes.some(isBusy) && performance.now() < deadline) {
     await pause(pollMs);
-    nodes = (await survey(layout, answerMs)).nodes;
+    nodes = (await survey(directory, answerMs)).nodes;
   }
-  await print(nodes.map((node, at) => `${node.id}: ${verdict(node, before[at])}\n`).join(""));
+  await print(nodes.map((node) => `${node.id}: ${verdict(node, earlier(node))}\n`).join(""));
   if (nodes.some((node) => !node.up || !node.serving || node.scrubbing)) process.exitCode = exitCode.failed;
 }
 
@@ -53,17 +55,18 @@ function openIfReadable(place: Place): DataFolder | undefined {
   }
 }
 
-function acceptLoss({ id, layout }: Place, data: DataFolder | undefined): string {
-  if (peersCanRestore(layout, id)) {
+function acceptLoss(place: Place, data: DataFolder | undefined): string {
+  const { id, role } = place.home;
+  if (peersCanRestore(place, data?.store.membership ?? place.membership)) {
     throw new LedgeError(
       "INVALID_ARGUMENT",
       `${id} has peers that can heal it.`,
       "Start them, and leave out --accept-loss.",
     );
   }
-  const isGateway = layout.gateways.some((member) => member.id === id);
+  const isGateway = role === "gateway";
   if (!data || (isGateway && data.store.doubts.current.clocksLost)) {
-    const fix = "Copy what the other layer holds into a new cluster: `ledge get --cloud` reads the workers alone.";
+    const fix = isGateway ? "`ledge restore` starts the site again from the workers." : "Mount its disk.";
     throw new LedgeError("DAMAGED", `Too little is left of ${id}'s database to go on with.`, fix);
   }
   while (data.store.doubts.first) data.store.doubts.healed(null);
@@ -73,8 +76,9 @@ function acceptLoss({ id, layout }: Place, data: DataFolder | undefined): string
 
 /** Gives a node whose disk is lost a database in which every key is in doubt, so that its peers refill it. */
 export async function replace(id: string, flags: { dir: string; acceptLoss?: boolean }): Promise<void> {
-  const config = loadConfig(flags.dir);
-  const place: Place = { id: nodeNamed(config, id).id, layout: layoutOf(config), folder: join(flags.dir, id) };
+  const [first] = placesOnDisk(homeOf(flags.dir, loadConfig(flags.dir), id), hasDatabase) as [Place];
+  const { domains } = await survey(await findDirectory({ dir: flags.dir, timeout: 1 }), answerMs);
+  const place = { ...first, membership: domains.find(({ layout }) => layout.domain === first.domain) ?? first.membership };
   const data = openIfReadable(place);
   try {
     if (flags.acceptLoss) return await print(acceptLoss(place, data));
@@ -84,8 +88,8 @@ export async function replace(id: string, flags: { dir: string; acceptLoss?: boo
         `${id}'s database is readable, so it was left alone.`,
         `Start it with \`ledge node ${id}\`.`,
       );
-    if (!peersCanRestore(place.layout, id))
-      throw new LedgeError("DAMAGED", `${id} has no peers that could restore it.`, "Mount its disk.");
+    if (!peersCanRestore(place, place.membership))
+      throw new LedgeError("DAMAGED", `${id} has no peers that could restore it.`, "Mount its disk, or start the site again with `ledge restore`.");
     stageBlank(place, totalDoubt);
     await print(
       `${id} has a new database, which its peers will refill. If it is not running, start it with \`ledge node ${id}\`.\n`,

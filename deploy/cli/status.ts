@@ -1,21 +1,27 @@
+import { progressOf } from "../moves/operator.js";
+import { settledIn } from "../../shared/membership.js";
+import { firstLayouts, memberOf } from "../config/layouts.js";
 import { discover } from "../../shared/client/discovery.js";
 import type { Layout } from "../../shared/layout.js";
 import { loadConfig } from "../config/load.js";
-import { layoutOf } from "../config/schema.js";
-import { type NodeReport, type Survey, survey } from "../survey.js";
+import { nodesOf } from "../config/schema.js";
+import { type Directory, type NodeReport, type Survey, survey } from "../survey.js";
 import { survival } from "./cluster.js";
-import { type ClientFlags, callOptionsOf } from "./options.js";
+import { type ClientFlags, callOptionsOf, connectTimeoutOf } from "./options.js";
 import { counted, exitCode, oneLine, print } from "./output.js";
 
-export async function findLayout(flags: ClientFlags): Promise<Layout> {
-  if (!flags.url) return layoutOf(loadConfig(flags.dir));
-  const cluster = await discover(flags.url, () => [], callOptionsOf(flags));
+export async function findDirectory(flags: ClientFlags): Promise<Directory> {
+  if (!flags.url) {
+    const config = loadConfig(flags.dir);
+    return { memberships: firstLayouts(config).map(settledIn), nodes: nodesOf(config).map(memberOf) };
+  }
+  const cluster = await discover(flags.url, "gateways", { timeout: connectTimeoutOf(flags) });
   cluster.close();
-  return cluster.layout;
+  return { memberships: [cluster.membership], nodes: [] };
 }
 
 function cells(node: NodeReport): string[] {
-  const state = node.serving ? "serving" : `${node.up ? "not serving" : "down"}: ${oneLine(node.problem ?? "")}`;
+  const state = node.up && !node.member ? (node.seats.some(({ standing }) => standing === "leaving") ? "leaving" : "not a member") : node.serving ? "serving" : `${node.up ? "not serving" : "down"}: ${oneLine(node.problem ?? "")}`;
   const figures = node.up
     ? [node.keys, node.heldBytes, node.backlog].map((figure) => figure.toLocaleString("en"))
     : ["-", "-", "-"];
@@ -35,18 +41,21 @@ function table(nodes: NodeReport[]): string {
     .join("\n");
 }
 
-function summary({ survivable: { gateways, workers }, backlog, nodes }: Survey): string[] {
+function summary(result: Survey): string[] {
+  const { survivable: { gateways, workers }, backlog, nodes, domains } = result;
+  const moving = domains.filter(({ previous }) => previous);
   if (nodes.every((node) => !node.up)) return ["No node is running. Start them with `ledge up`."];
   return [
     gateways < 0 ? "Too few gateways are serving: reads and writes wait until more return." : "",
     workers < 0 ? "Too few workers are serving: writes stay on the gateways until more return." : "",
     gateways >= 0 && workers >= 0 ? `From here the cluster survives ${survival(gateways, workers)}.` : "",
+    ...moving.map((one) => `The domain ${one.layout.domain} is moving: ${progressOf(result, one)}.`),
     `Backlog: ${counted(backlog, "key")} to persist.`,
   ].filter(Boolean);
 }
 
 export async function showStatus(flags: ClientFlags & { json?: boolean }): Promise<void> {
-  const result = await survey(await findLayout(flags), callOptionsOf(flags).timeout);
+  const result = await survey(await findDirectory(flags), callOptionsOf(flags).timeout);
   await print(flags.json ? `${JSON.stringify(result)}\n` : `${table(result.nodes)}\n\n${summary(result).join("\n")}\n`);
   if (!result.healthy) process.exitCode = exitCode.failed;
 }

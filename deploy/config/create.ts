@@ -1,14 +1,17 @@
+import { firstPlaces } from "../../shared/node/places.js";
+import { homeOf, layoutOf } from "./layouts.js";
 import { randomBytes } from "node:crypto";
-import { existsSync, mkdirSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { stringify } from "smol-toml";
 import { LedgeError } from "../../shared/errors.js";
 import { createDataFolder, hasDatabase } from "../../shared/node/data-folder.js";
 import { syncPath } from "../../shared/store/files.js";
-import { configPath, validate } from "./load.js";
-import { type Config, configFormat, layoutOf, type NodeConfig, nodesOf } from "./schema.js";
+import { configPath, loadConfigFile, readText, validate } from "./load.js";
+import { type Config, configFormat, type NodeConfig, nodesOf } from "./schema.js";
 
 export interface ClusterFlags {
+  readonly from?: string;
   readonly gateways: number;
   readonly workers: number;
   readonly basePort: number;
@@ -22,7 +25,7 @@ export interface ClusterFlags {
 }
 
 /** Each kind of port has a block of this many above the base. */
-const portsPerBlock = 100;
+export const portsPerBlock = 100;
 
 function wrongFlag(flag: string, rule: string): LedgeError {
   return new LedgeError("INVALID_ARGUMENT", `--${flag}: ${rule}.`, "See `ledge init --help`.");
@@ -67,7 +70,7 @@ function render(config: Config): string {
   const sections: [comment: string, fields: Record<string, unknown>][] = [
     ["Every node of this cluster needs the same copy of this file.", { format, cluster }],
     [
-      "Stored data depends on these, and on the ids and order of the nodes. Do not edit them.",
+      "The first configuration, with the ids and order of the nodes. Do not edit them: `ledge reconfigure` makes later ones.",
       { gateway_failures, worker_failures, k, d },
     ],
     ["Bytes of persisted values that each gateway keeps, to answer without the uplink.", { cache_bytes }],
@@ -81,9 +84,17 @@ function render(config: Config): string {
   return sections.map(([comment, fields]) => `# ${comment}\n${stringify(fields).trim()}\n`).join("\n");
 }
 
-/** Makes a loopback cluster's ledge.toml and databases. It never touches existing data. */
+export function writeConfig(dir: string, text: string): void {
+  const path = configPath(dir);
+  writeFileSync(`${path}.new`, text, { flush: true });
+  renameSync(`${path}.new`, path);
+  syncPath(dir);
+}
+
+/** Makes a cluster's ledge.toml and databases, from flags or from a file. It never touches existing data. */
 export function createCluster(dir: string, flags: ClusterFlags): Config {
-  const config = plan(flags);
+  const config = flags.from === undefined ? plan(flags) : loadConfigFile(flags.from);
+  const text = flags.from === undefined ? render(config) : readText(readFileSync(flags.from));
   const path = configPath(dir);
   if (existsSync(path))
     throw new LedgeError(
@@ -102,10 +113,8 @@ export function createCluster(dir: string, flags: ClusterFlags): Config {
   mkdirSync(dir, { recursive: true });
   const fresh = folders.filter(({ folder }) => !existsSync(folder));
   try {
-    for (const { id, folder } of folders) createDataFolder({ id, folder, layout: layoutOf(config) });
-    writeFileSync(`${path}.new`, render(config), { flush: true });
-    renameSync(`${path}.new`, path);
-    syncPath(dir);
+    for (const { id } of folders) for (const place of firstPlaces(homeOf(dir, config, id))) createDataFolder(place);
+    writeConfig(dir, text);
   } catch (error) {
     for (const { folder } of fresh) rmSync(folder, { recursive: true, force: true });
     throw error;

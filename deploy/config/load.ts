@@ -1,9 +1,11 @@
+import { mainDomain } from "../../shared/domains.js";
+import { firstLayouts } from "./layouts.js";
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { parse, TomlError } from "smol-toml";
 import { LedgeError, messageOf, quote } from "../../shared/errors.js";
 import { layoutProblem } from "../../shared/layout.js";
-import { type Config, configFormat, configSchema, layoutOf, nodesOf } from "./schema.js";
+import { type Config, configFormat, configSchema, nodesOf } from "./schema.js";
 
 export interface Problem {
   readonly field: string;
@@ -32,10 +34,31 @@ function clash(config: Config): Problem | undefined {
   return undefined;
 }
 
+function domainProblem(config: Config): Problem | undefined {
+  const names = [mainDomain];
+  for (const [at, { name, prefix, workers }] of config.domains.entries()) {
+    const field = `domains[${at}]`;
+    if (names.includes(name)) return { field: `${field}.name`, rule: `${name} is taken` };
+    if (config.domains.findIndex((other) => other.prefix === prefix) < at) return { field: `${field}.prefix`, rule: "another domain has it" };
+    const unknown = workers.find((id) => !config.workers.some((node) => node.id === id));
+    if (unknown) return { field: `${field}.workers`, rule: `there is no worker ${unknown}` };
+    names.push(name);
+  }
+  const stray = config.gateways.find(({ domain = mainDomain }) => !names.includes(domain));
+  if (stray) return { field: `domain of ${stray.id}`, rule: `it must be one of ${names.join(", ")}` };
+  const worker = config.workers.find(({ domain }) => domain !== undefined);
+  if (worker) return { field: `domain of ${worker.id}`, rule: "a worker can serve many, so name it in each domain's workers" };
+  for (const layout of firstLayouts(config)) {
+    const problem = layoutProblem(layout);
+    if (problem) return layout.domain === mainDomain ? problem : { ...problem, field: `${problem.field} of ${layout.domain}` };
+  }
+  return undefined;
+}
+
 /** The valid configuration, or the first rule that it breaks. */
 export function validate(input: unknown): Config | Problem {
   const parsed = configSchema.safeParse(input, { reportInput: true });
-  if (parsed.success) return clash(parsed.data) ?? layoutProblem(layoutOf(parsed.data)) ?? parsed.data;
+  if (parsed.success) return clash(parsed.data) ?? domainProblem(parsed.data) ?? parsed.data;
   // A misspelt field also shows up as a missing one, and the misspelling is the better clue.
   const { issues } = parsed.error;
   const issue = issues.find(({ code }) => code === "unrecognized_keys") ?? (issues[0] as (typeof issues)[number]);
@@ -50,7 +73,7 @@ export function validate(input: unknown): Config | Problem {
 }
 
 /** Windows editors add a byte-order mark, or save as UTF-16. */
-function decode(bytes: Buffer): string {
+export function readText(bytes: Buffer): string {
   const mark = bytes.length >= 2 ? bytes.readUInt16BE(0) : 0;
   return new TextDecoder(mark === 0xfffe ? "utf-16le" : mark === 0xfeff ? "utf-16be" : "utf-8").decode(bytes);
 }
@@ -71,9 +94,13 @@ export function loadConfig(dir: string): Config {
       "Run `ledge up` to make one, or point to one with --dir or --url.",
     );
   }
+  return loadConfigFile(path);
+}
+
+export function loadConfigFile(path: string): Config {
   let document: Record<string, unknown>;
   try {
-    document = parse(decode(readFileSync(path)));
+    document = parse(readText(readFileSync(path)));
     refuseMisreadText(document);
   } catch (error) {
     const place = error instanceof TomlError ? `${path}, line ${error.line}` : path;

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { LedgeError, quote } from "../../shared/errors.js";
-import { filterProblem } from "../../shared/keys.js";
+import { filterProblem, keyProblem } from "../../shared/keys.js";
 import type { Layout } from "../../shared/layout.js";
 
 export const configFormat = 1;
@@ -19,12 +19,27 @@ const filter = z.string("it must be a topic filter in quotes").superRefine((valu
   if (problem) context.addIssue({ code: "custom", message: `it must be a topic filter, but ${problem}` });
 });
 
+const id = z.string(idRule).regex(/^[A-Za-z][\w-]{0,31}$/, idRule);
+
 const node = z.strictObject({
-  id: z.string(idRule).regex(/^[A-Za-z][\w-]{0,31}$/, idRule),
+  id,
   host,
   listen: host.optional(),
   mqtt_port: port,
   http_port: port,
+  domain: id.optional(),
+  spare: z.boolean("it must be true or false").optional(),
+});
+
+const prefixRule = "it must be the start of some keys, such as \"site2/\", without wildcards";
+const domain = z.strictObject({
+  name: id,
+  prefix: z.string(prefixRule).refine((value) => keyProblem(value) === undefined, prefixRule),
+  workers: z.array(id, "it must be a list of workers' ids"),
+  gateway_failures: count.optional(),
+  worker_failures: count.optional(),
+  k: count.optional(),
+  d: count.optional(),
 });
 
 export const configSchema = z.strictObject({
@@ -43,6 +58,7 @@ export const configSchema = z.strictObject({
   history: z.array(filter, "it must be a list of topic filters").default([]),
   history_days: z.number("it must be a number of days, or 0 for no limit").min(0).default(365),
   history_entries: count.default(0),
+  domains: z.array(domain, "it must be [[domains]] tables").max(255).default([]),
   gateways: z.array(node, "there must be at least one [[gateways]] table"),
   workers: z.array(node, "there must be at least one [[workers]] table"),
 });
@@ -69,19 +85,3 @@ export function nodeNamed(config: Config, id: string): NodeConfig {
   );
 }
 
-export function layoutOf(config: Config): Layout {
-  const members = (nodes: NodeConfig[]): Layout["gateways"] =>
-    nodes.map((one) => ({ id: one.id, url: urlOf("mqtt", one) }));
-  const d = config.d ?? config.workers.length - 2 * config.worker_failures;
-  return {
-    cluster: config.cluster,
-    domain: "main",
-    configuration: 1,
-    gateways: members(config.gateways),
-    workers: members(config.workers),
-    gatewayFailures: config.gateway_failures,
-    workerFailures: config.worker_failures,
-    k: config.k ?? d,
-    d,
-  };
-}

@@ -1,8 +1,12 @@
+import { flush } from "./flush.js";
+import { Operations } from "../../shared/protocol/operations.js";
+import { type Membership } from "../../shared/membership.js";
+import { type Resident } from "../../shared/protocol/follower.js";
 import { clockKey } from "../../shared/inner-keys.js";
-import type { Shape } from "../../shared/layout.js";
+import { Shape } from "../../shared/layout.js";
 import { listPage, type Page, type Selection } from "../../shared/protocol/listing.js";
 import { type Cancel, type Machine, type Network, ticks } from "../../shared/protocol/network.js";
-import { type Question, type Round, Rounds } from "../../shared/protocol/rounds.js";
+import { type Reply, type Round, Rounds } from "../../shared/protocol/rounds.js";
 import { step, type Task } from "../../shared/protocol/tasks.js";
 import { tombstone } from "../../shared/sealed.js";
 import { clockOf, higher, noTag, type Random, type Tag, TagMint } from "../../shared/tags.js";
@@ -11,9 +15,6 @@ import { type ClockReading, type Guard, readClock } from "./clock.js";
 import { Read, type ReadOutcome } from "./read.js";
 import { Write, Writer } from "./writer.js";
 
-/** After a quorum has flushed, how long the other reachable gateways get to drop what they hold as well. */
-const flushGraceTicks = ticks(1000);
-
 /**
  * `holder` is what the next attempt must replace. It is never below the attempt that lost, which some gateways may
  * have taken: they would refuse the next attempt for it, and two of them could keep that up for ever.
@@ -21,31 +22,41 @@ const flushGraceTicks = ticks(1000);
 export type ClaimOutcome = { readonly won: true } | { readonly won: false; readonly holder: Tag };
 
 /** The client's side of LDS. The library runs it for itself, and a gateway runs it for its plain devices. */
-export class Client implements Machine {
+export class Client implements Resident {
   readonly writer: Writer;
-  private readonly gateways: Rounds;
+  private gateways: Rounds;
+  private readonly operations = new Operations();
   private readonly mint: TagMint;
 
   constructor(
-    readonly shape: Shape,
+    public shape: Shape,
     private readonly network: Network,
-    random: Random,
-    self?: string,
+    private readonly random: Random,
+    private readonly self?: string,
   ) {
     this.gateways = new Rounds(shape.gateways, network, random, self);
     this.mint = new TagMint(random, self !== undefined);
-    this.writer = new Writer(shape, network, this.gateways, this.mint);
+    this.writer = new Writer(this, network, this.mint);
   }
 
-  read(key: string, withValue: boolean, done: (outcome: ReadOutcome) => void): Read {
-    return new Read(this.shape, this.network, this.gateways, key, withValue, done);
+  move({ layout }: Membership): boolean {
+    this.operations.restartAround(() => {
+      this.shape = new Shape(layout);
+      this.gateways = new Rounds(this.shape.gateways, this.network, this.random, this.self);
+    });
+    this.writer.sendAllAgain();
+    return true;
+  }
+
+  read(key: string, withValue: boolean, done: (outcome: ReadOutcome) => void): Cancel {
+    return this.operations.run((finish) => {
+      const read = new Read(this.shape, this.network, this.gateways, key, withValue, finish);
+      return () => read.cancel();
+    }, done);
   }
 
   reading(key: string, withValue: boolean): Task<ReadOutcome> {
-    return step((done) => {
-      const read = this.read(key, withValue, done);
-      return () => read.cancel();
-    });
+    return step((done) => this.read(key, withValue, done));
   }
 
   writing(key: string, value: Uint8Array): Task<Tag> {
@@ -57,44 +68,20 @@ export class Client implements Machine {
   }
 
   list(selection: Selection, after: string, done: (page: Page) => void): Cancel {
-    return listPage(this.gateways, this.shape.gatewayQuorum, selection, after, done);
+    return this.operations.run((finish) => listPage(this.gateways, this.shape.gatewayQuorum, selection, after, finish), done);
   }
 
-  /** Every acknowledged write is committed on some member of any quorum, so a quorum's word is enough. */
   flush(done: () => void): Cancel {
-    const quorum = this.shape.gatewayQuorum;
-    const finish = (round: Round): void => {
-      this.gateways.close(round);
-      done();
-    };
-    const question: Question = {
-      request: (id) => ({ kind: "flush", id }),
-      reply: (round) => {
-        if (round.answered.length === quorum) round.ticksLeft = flushGraceTicks;
-        const everyone = this.gateways.reachable().every((gateway) => round.answered.includes(gateway));
-        if (round.answered.length >= quorum && everyone) finish(round);
-      },
-      beforeRepeat(round) {
-        if (round.answered.length >= quorum) finish(round);
-      },
-    };
-    const round = this.gateways.start(question, this.shape.gateways.length, ticks(1000));
-    return () => this.gateways.close(round);
+    return this.operations.run<void>((finish) => flush(this.gateways, this.shape.gatewayQuorum, finish), done);
   }
 
   readClock(guards: Guard[], done: (reading: ClockReading) => void): Cancel {
-    return readClock(this.gateways, this.shape.gatewayQuorum, guards, done);
+    return this.operations.run((finish) => readClock(this.gateways, this.shape.gatewayQuorum, guards, finish), done);
   }
 
   /** Repeats a request until every gateway has answered. */
   tellAll(request: (id: number) => Message, done: () => void): void {
-    const everyone = this.shape.gateways.length;
-    const reply = (round: Round): void => {
-      if (round.answered.length < everyone) return;
-      this.gateways.close(round);
-      done();
-    };
-    this.gateways.start({ request, reply }, everyone, ticks(1000));
+    this.ask<void>(request, ticks(1000), (round) => (round.answered.length < this.shape.gateways.length ? "more" : undefined), done);
   }
 
   /** A stamp for a device's new connection, above the one that it replaces. */
@@ -107,19 +94,13 @@ export class Client implements Machine {
    * Once it has won, the device's writes outrank every write that an earlier connection can still finish.
    */
   claim(client: string, stamp: Tag, replaces: Tag, done: (outcome: ClaimOutcome) => void): Cancel {
-    const question: Question = {
-      request: (id) => ({ kind: "claim", id, client, stamp, replaces }),
-      reply: (round, _from, reply) => {
-        if (reply.kind !== "claimed") return;
-        if (reply.stamp === stamp && round.answered.length < this.shape.gatewayQuorum) return;
-        this.gateways.close(round);
-        if (reply.stamp !== stamp) done({ won: false, holder: higher(reply.stamp, stamp) });
-        else if (replaces === noTag) done({ won: true });
-        else cancel = this.passUnfinishedWrites(() => done({ won: true }));
-      },
-    };
-    const round = this.gateways.start(question, this.shape.gateways.length, ticks(500));
-    let cancel: Cancel = () => this.gateways.close(round);
+    const judge = (round: Round, reply: Reply): Tag | "more" =>
+      reply.kind !== "claimed" || (reply.stamp === stamp && round.answered.length < this.shape.gatewayQuorum) ? "more" : reply.stamp;
+    let cancel = this.ask<Tag>((id) => ({ kind: "claim", id, client, stamp, replaces }), ticks(500), judge, (holder) => {
+      if (holder !== stamp) done({ won: false, holder: higher(holder, stamp) });
+      else if (replaces === noTag) done({ won: true });
+      else cancel = this.passUnfinishedWrites(() => done({ won: true }));
+    });
     return () => cancel();
   }
 
@@ -154,5 +135,20 @@ export class Client implements Machine {
       cancel();
       this.writer.cancel(write);
     };
+  }
+
+  /** Asks every gateway, until `judge` has an outcome. */
+  private ask<T>(request: (id: number) => Message, waitTicks: number, judge: (round: Round, reply: Reply) => T | "more", done: (outcome: T) => void): Cancel {
+    return this.operations.run<T>((finish) => {
+      const { gateways } = this;
+      const reply = (round: Round, _from: string, answer: Reply): void => {
+        const outcome = judge(round, answer);
+        if (outcome === "more") return;
+        gateways.close(round);
+        finish(outcome);
+      };
+      const round = gateways.start({ request, reply }, gateways.members.length, waitTicks);
+      return () => gateways.close(round);
+    }, done);
   }
 }

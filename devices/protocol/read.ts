@@ -9,6 +9,9 @@ import type { Message, Of } from "../../shared/wire/messages.js";
 /** How long a gateway that has just started gets to reach the workers, before a read is given up. */
 const uplinkGraceTicks = ticks(600);
 
+/** After a move, the one gateway that knew a tag may die with it. A read that gets nowhere starts again. */
+const repeatsMax = 3;
+
 /** No reachable gateway holds the value, and none can reach enough workers to regenerate it. */
 export type ReadOutcome = Found | "uplink-down";
 
@@ -24,6 +27,7 @@ export class Read implements Question {
   private agreeing: string[] = [];
   private holders: string[] = [];
   private registeredAt: Round | undefined;
+  private repeats = 0;
 
   constructor(
     private readonly shape: Shape,
@@ -61,6 +65,13 @@ export class Read implements Question {
     this.gateways.close(round);
     if (this.withValue && !this.best.value) this.askData();
     else this.putTag();
+  }
+
+  private startAgainIfStuck(): void {
+    if (++this.repeats % (repeatsMax + 1) > 0) return;
+    this.cancel();
+    this.raise({ tag: noTag, size: 0, value: tombstone });
+    this.round = this.gateways.start(this, this.shape.gatewayQuorum);
   }
 
   private raise(found: Found): void {
@@ -109,7 +120,7 @@ export class Read implements Question {
         if (cutOff.size >= shape.gatewayQuorum && gateways.reachable().every((gateway) => cutOff.has(gateway))) {
           this.cancel();
           this.done("uplink-down");
-        }
+        } else if (round.answered.length > 0) this.startAgainIfStuck();
         cutOff.clear();
         // Asking again also renews this reader's lease at each gateway.
         round.answered.length = 0;
@@ -141,6 +152,7 @@ export class Read implements Question {
         this.gateways.close(round);
         this.done(best);
       },
+      beforeRepeat: () => this.startAgainIfStuck(),
     };
     this.round = this.gateways.start(
       question,

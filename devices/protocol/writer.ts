@@ -3,7 +3,7 @@ import { type Network, patienceTicks } from "../../shared/protocol/network.js";
 import type { Rounds } from "../../shared/protocol/rounds.js";
 import { noTag, type Tag, type TagMint } from "../../shared/tags.js";
 import { guardsMax } from "../../shared/wire/messages.js";
-import { type Guard, readClock } from "./clock.js";
+import type { ClockReading, Guard } from "./clock.js";
 
 /** `done` gets the write's tag, or null if its guard was superseded and nothing was written. */
 export class Write {
@@ -40,9 +40,11 @@ export class Writer {
   private clock = 0;
 
   constructor(
-    private readonly shape: Shape,
+    private readonly client: {
+      readonly shape: Shape;
+      readClock(guards: Guard[], done: (reading: ClockReading) => void): unknown;
+    },
     private readonly network: Network,
-    private readonly gateways: Rounds,
     private readonly mint: TagMint,
   ) {}
 
@@ -70,7 +72,7 @@ export class Writer {
   acknowledge(from: string, tag: Tag): void {
     const write = this.inFlight.get(tag);
     if (!write || write.acknowledged.includes(from)) return;
-    if (write.acknowledged.push(from) < this.shape.gatewayQuorum) return;
+    if (write.acknowledged.push(from) < this.client.shape.gatewayQuorum) return;
     this.cancel(write);
     write.done(tag);
   }
@@ -91,7 +93,15 @@ export class Writer {
   }
 
   tick(): void {
-    for (const write of this.inFlight.values()) if (--write.ticksLeft <= 0) this.transmit(write, this.shape.gateways);
+    for (const write of this.inFlight.values()) if (--write.ticksLeft <= 0) this.transmit(write, this.client.shape.gateways);
+  }
+
+  /** After a move, each write keeps its tag: a second one could make it take effect twice. */
+  sendAllAgain(): void {
+    for (const write of this.inFlight.values()) {
+      write.acknowledged.length = 0;
+      this.transmit(write, this.client.shape.gateways);
+    }
   }
 
   linkUp(gateway: string): void {
@@ -101,7 +111,7 @@ export class Writer {
   private askClock(batch: Write[], guards: Guard[]): void {
     const clockAtStart = this.clock;
     this.asking = true;
-    readClock(this.gateways, this.shape.gatewayQuorum, guards, ({ committed, superseded }) => {
+    this.client.readClock(guards, ({ committed, superseded }) => {
       this.asking = false;
       this.observeClock(committed);
       for (const write of batch) if (this.waiting.has(write)) this.proceed(write, clockAtStart, superseded);
@@ -127,7 +137,7 @@ export class Writer {
     write.tag = this.mint.next(write.clock);
     this.inFlight.set(write.tag, write);
     this.bytesInFlight += write.value.length;
-    this.transmit(write, this.shape.gateways);
+    this.transmit(write, this.client.shape.gateways);
   }
 
   private transmit(write: Write, gateways: readonly string[]): void {

@@ -43,7 +43,7 @@ export class Watch {
 
   constructor(
     readonly filter: string,
-    private readonly quorum: number,
+    private readonly quorum: () => number,
     private readonly source: WatchSource,
     private readonly onEnd: () => void,
   ) {}
@@ -74,7 +74,7 @@ export class Watch {
   attached(gateway: string): void {
     this.gateways.add(gateway);
     // Every acknowledged write reaches some member of a quorum, so nothing is missed while a quorum stays attached.
-    if (this.gateways.size === this.quorum) this.listAgain();
+    if (this.gateways.size === this.quorum()) this.listAgain();
   }
 
   detached(gateway: string): void {
@@ -111,7 +111,7 @@ export class Watch {
     try {
       while (!this.ending.signal.aborted) {
         // Queued changes go before a new listing, which would skip them. Before the first, they might be stale.
-        const listing = this.mustList && this.gateways.size >= this.quorum;
+        const listing = this.mustList && this.gateways.size >= this.quorum();
         const idle = !listing && !(started && this.queue.length > 0);
         if (idle) await new Promise<void>((resolve) => (this.wake = resolve));
         if (started) yield* this.queued();

@@ -14,7 +14,7 @@ export class Watches {
   private ended = false;
 
   constructor(
-    private readonly shape: Shape,
+    private shape: Shape,
     private readonly network: Network,
     private readonly source: WatchSource,
   ) {}
@@ -26,7 +26,7 @@ export class Watches {
       throw new LedgeError("LIMIT_EXCEEDED", cause, "End some, or use one with a wider filter.");
     }
     const id = this.nextId++;
-    const watch = new Watch(filter, this.shape.gatewayQuorum, this.source, () => {
+    const watch = new Watch(filter, () => this.shape.gatewayQuorum, this.source, () => {
       this.open.delete(id);
       for (const gateway of this.shape.gateways) this.network.send(gateway, { kind: "unwatch", id });
     });
@@ -43,7 +43,14 @@ export class Watches {
     return true;
   }
 
+  moved(shape: Shape): void {
+    for (const gateway of this.shape.gateways) this.linkChanged(gateway, false);
+    this.shape = shape;
+    for (const gateway of shape.gateways) this.linkChanged(gateway, true);
+  }
+
   linkChanged(gateway: string, up: boolean): void {
+    if (!this.shape.gateways.includes(gateway)) return;
     for (const [id, watch] of this.open) {
       watch.detached(gateway);
       if (up) this.network.send(gateway, { kind: "watch", id, filter: watch.filter });

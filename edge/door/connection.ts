@@ -12,10 +12,12 @@ import { Repeats } from "./repeats.js";
 import type { Session } from "./session.js";
 
 /** Why this cannot be published, or undefined if it can. */
-export function publishProblem({ topic, payload }: Publish): string | undefined {
+export function publishProblem({ topic, payload, retain }: Publish, parts: Parts): string | undefined {
   // The packet parser has already turned invalid UTF-8 into this character, and MQTT forbids accepting that.
   const problem = topic.includes("\ufffd") ? "it is not valid UTF-8" : keyProblem(topic);
   if (problem) return `its topic cannot be a key: ${problem}`;
+  if (!parts.node.context.settings.owns(topic) && (retain || parts.storesAlways(topic)))
+    return "its topic is in another domain, so it must be stored through one of that domain's gateways";
   return payload.length > valueBytesMax ? `its payload is over the limit of ${valueBytesMax} bytes` : undefined;
 }
 
@@ -50,7 +52,7 @@ export class Connection implements Guest, Attachment {
 
   published(packet: Published): void {
     this.run(() => {
-      const problem = packet.qos > 0 && packet.packetId === 0 ? "its packet id is 0" : publishProblem(packet);
+      const problem = packet.qos > 0 && packet.packetId === 0 ? "its packet id is 0" : publishProblem(packet, this.parts);
       if (problem) return this.end(`a publish was refused: ${problem}`, "publish");
       this.accept(packet);
       if (this.mayRead()) return;

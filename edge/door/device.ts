@@ -81,6 +81,11 @@ export class Device {
     if (!won && !this.knockedSinceClaim && replaces === stamp) this.refuseAll();
   }
 
+  turnAway(reason: string): void {
+    this.connection?.end(reason, "withdraw");
+    this.refuseAll(reason);
+  }
+
   /** Returns false once there is nothing left to do for this device. */
   tick(): boolean {
     if (this.knocks.length > 0) {
@@ -111,7 +116,7 @@ export class Device {
     }
   }
 
-  private refuseAll(): void {
-    for (const { refuse } of this.knocks.splice(0)) refuse("its client id is connecting to another gateway as well");
+  private refuseAll(reason = "its client id is connecting to another gateway as well"): void {
+    for (const { refuse } of this.knocks.splice(0)) refuse(reason);
   }
 }

@@ -35,6 +35,7 @@ export class FrontDoor implements Door, Machine, Parts {
   readonly ownClaims: OwnClaims;
   publishBytes = 0;
   now = 0;
+  private isOpen = true;
   private readonly audit: ClaimAudit;
   /** Clients without an id are filed under a key of their own. */
   private readonly devices = new Map<string | symbol, Device>();
@@ -92,12 +93,29 @@ export class FrontDoor implements Door, Machine, Parts {
     });
   }
 
+  moved(): void {
+    this.node.moved();
+    this.spread.relay.peersChanged();
+    this.ownClaims.peerReturned();
+  }
+
+  /** The gateway is leaving. Its devices are alive, so their wills are not published. */
+  close(): void {
+    for (const device of this.devices.values()) device.turnAway("this gateway is leaving the cluster");
+    this.isOpen = false;
+  }
+
+  /** For a door whose host has dropped it, and must not be entered from a socket's event. */
+  abandon(): void {
+    this.isOpen = false;
+  }
+
   storesAlways(topic: string): boolean {
     return this.alwaysStored.some((matches) => matches(topic));
   }
 
   run(work: () => void): void {
-    this.host.run((machine) => machine === this && work());
+    if (this.isOpen) this.host.run(work);
   }
 
   beforeCommit(work: () => void): void {
@@ -154,7 +172,7 @@ export class FrontDoor implements Door, Machine, Parts {
         reason: `a client id must be valid UTF-8, of at most ${clientIdBytesMax} bytes`,
       };
     }
-    const problem = will && (will.qos > 2 ? "its QoS is invalid" : publishProblem(will));
+    const problem = will && (will.qos > 2 ? "its QoS is invalid" : publishProblem(will, this));
     if (problem) return { code: refusal.notAuthorized, reason: `its will was refused: ${problem}` };
     if (this.devices.size >= devicesMax && !this.devices.has(client))
       return { code: refusal.unavailable, reason: `this gateway already has ${devicesMax} devices` };

@@ -14,7 +14,7 @@ const unreadableKeysMax = 10_000;
 interface Slot {
   readonly listed: Listed;
   found: Found | "uplink-down" | undefined;
-  read: Read | undefined;
+  read: Cancel | undefined;
 }
 
 /** The subscriber is to see nothing of this key up to `covers`, except `value` if there is one. */
@@ -94,7 +94,7 @@ export class Snapshot {
 
   stop(): void {
     this.cancel?.();
-    for (const slot of this.slots) slot.read?.cancel();
+    for (const slot of this.slots) slot.read?.();
   }
 
   private judge(key: string, found: Found, clock: number): Current | "stale" {

@@ -4,6 +4,8 @@ import { text } from "../../shared/wire/fields.js";
 import type { Of } from "../../shared/wire/messages.js";
 import type { Context } from "./context.js";
 
+export const claimBody = text(tagLength);
+
 /** A late copy of a claim is seconds behind its release at most, so only the newest releases matter. */
 const rememberedReleasesMax = 10_000;
 
@@ -17,7 +19,7 @@ export class Claims {
     private readonly context: Context,
     private readonly onClaim: (client: string, stamp: Tag) => void,
   ) {
-    this.stamps = context.store.notes("claim", text(tagLength));
+    this.stamps = context.store.notes("claim", claimBody);
   }
 
   holder(client: string): Tag {

@@ -59,6 +59,7 @@ export class Commits {
   putData(writer: string, { key, tag, value }: Of<"put-data">): void {
     // Either would spoil more than this write: a value that never decodes, or a clock with no room left above it.
     if (!isIntact(value) || clockOf(tag) > this.context.store.totals.knownClock + clockLeadMax) return;
+    if (!this.context.settings.owns(key)) return;
     if (value.length > valueBytesMax && !isInner(key) && payloadOf(value).length > valueBytesMax) return;
     const ballot = this.accept(key, tag, value, uncommittedWritesMax);
     if (ballot === "overtaken") this.context.network.send(writer, { kind: "put-done", tag });
@@ -91,20 +92,6 @@ export class Commits {
     }
   }
 
-  fetch(peer: string, { key, atLeast, withValue }: Of<"fetch">): void {
-    const row = this.context.store.get(key);
-    if (row.tag < atLeast) return;
-    const value = withValue || row.tag > atLeast ? this.context.valueOf(row, row.tag) : null;
-    this.context.network.send(peer, {
-      kind: "committed",
-      key,
-      tag: row.tag,
-      size: row.size,
-      persisted: row.owed === 0,
-      value,
-    });
-  }
-
   /** Takes in that some gateway committed a tag, and perhaps that the workers have it. */
   adopt({ key, tag, size, persisted, value }: Committed): void {
     const { store } = this.context;
@@ -112,6 +99,8 @@ export class Commits {
     const row = store.get(key);
     const worthHolding = tag > row.tag || (tag === row.tag && (caches || (row.owed > 0 && !persisted)));
     if (value && size > 0 && worthHolding && store.hasRoom && !versionOf(row, tag)) store.add(key, tag, size, value);
+    // After a move this gateway may be the only one to know the tag, so it must not commit one whose value could vanish.
+    if (tag > row.tag && size > 0 && !persisted && !versionOf(row, tag)) return;
     if (tag > row.tag) this.commit(key, tag, size);
     if (!persisted || row.owed === 0) return;
     if (tag === row.tag) {

@@ -1,5 +1,7 @@
+import { type Membership } from "../../shared/membership.js";
+import { type Doubts, noDoubt, totalDoubt } from "../../shared/store/doubts.js";
 import { innerPrefix } from "../../shared/inner-keys.js";
-import type { Shape } from "../../shared/layout.js";
+import { Shape } from "../../shared/layout.js";
 import type { Network } from "../../shared/protocol/network.js";
 import { tombstone } from "../../shared/sealed.js";
 import { type Row, versionOf } from "../../shared/store/rows.js";
@@ -11,6 +13,9 @@ const historyPrefix = innerPrefix("history");
 
 export interface GatewaySettings {
   readonly cacheBytes: number;
+  readonly recodeBytesPerSecond: number;
+  /** Whether a key is in this gateway's domain. */
+  owns(key: string): boolean;
   readonly alwaysStore: readonly string[];
   readonly history: { readonly filters: readonly string[]; readonly ageMsMax: number; readonly entriesMax: number };
   /** The time of day. It dates history, and never orders anything. */
@@ -19,17 +24,45 @@ export interface GatewaySettings {
 
 /** What every part of one gateway's protocol works with. */
 export class Context {
-  readonly peers: readonly string[];
+  shape: Shape;
+  peers: readonly string[];
+  /** The keys that have yet to arrive from the previous configuration. */
+  readonly awaited: Doubts;
+  /** What this gateway cannot speak for, whether lost or awaited. */
+  readonly doubts: Pick<Doubts, "cover" | "overlap" | "clocksLost">;
+  /** The next stage, once some part has seen it decided. */
+  decided: Membership | undefined;
 
   constructor(
     readonly self: string,
-    readonly shape: Shape,
     readonly store: Store,
     readonly network: Network,
     readonly random: Random,
     readonly settings: GatewaySettings,
   ) {
-    this.peers = shape.gateways.filter((gateway) => gateway !== self);
+    this.shape = new Shape(store.membership.layout);
+    this.peers = this.shape.gateways.filter((gateway) => gateway !== self);
+    const lost = store.doubts;
+    const awaited = store.moreDoubts("awaited", store.membership.previous ? totalDoubt : noDoubt);
+    this.awaited = awaited;
+    this.doubts = {
+      cover: (row) => lost.cover(row) || awaited.cover(row),
+      overlap: (range) => lost.overlap(range) || awaited.overlap(range),
+      get clocksLost() {
+        return lost.clocksLost || awaited.clocksLost;
+      },
+    };
+  }
+
+  moved(): void {
+    this.shape = new Shape(this.store.membership.layout);
+    this.peers = this.shape.gateways.filter((gateway) => gateway !== this.self);
+  }
+
+  /** Has everyone ask again at once for what went unanswered while the clocks were awaited. */
+  clocksArrived(): void {
+    const notice = { kind: "membership", membership: this.store.membership } as const;
+    for (const peer of [this.self, ...this.network.peers()]) this.network.send(peer, notice);
   }
 
   /** Whether a persisted value is worth keeping. Nobody on the site reads history. */

@@ -19,17 +19,23 @@ const repliesToClients = new Set<Kind>([
 
 /** A gateway, and the client that it runs for its plain devices and its own chores. The two share one address. */
 export class GatewayWithClient implements Machine {
-  readonly gateway: Gateway;
+  gateway: Gateway;
   readonly client: Client;
   private readonly archiver: Archiver;
 
   constructor(
     readonly context: Context,
-    listener?: GatewayListener,
+    private readonly listener?: GatewayListener,
   ) {
     this.gateway = new Gateway(context, listener);
     this.client = new Client(context.shape, context.network, context.random, context.self);
-    this.archiver = new Archiver(context, this.gateway, this.client);
+    this.archiver = new Archiver(this);
+  }
+
+  /** The context is at a new stage. */
+  moved(): void {
+    this.gateway = new Gateway(this.context, this.listener);
+    this.client.move(this.context.store.membership);
   }
 
   receive(from: string, message: Message): void {

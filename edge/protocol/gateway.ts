@@ -1,10 +1,13 @@
-import { isInner } from "../../shared/inner-keys.js";
+import { clockKey, isInner } from "../../shared/inner-keys.js";
+import { Cloud } from "../../shared/protocol/cloud.js";
 import { changesOf } from "../../shared/protocol/feed.js";
 import type { Machine } from "../../shared/protocol/network.js";
-import { Rounds } from "../../shared/protocol/rounds.js";
-import { inventoryOf, pageOf } from "../../shared/store/pages.js";
+import type { Rounds } from "../../shared/protocol/rounds.js";
+import { Timers } from "../../shared/protocol/timers.js";
+import { successor } from "../../shared/store/doubts.js";
+import { pageOf, rangeOf } from "../../shared/store/pages.js";
 import type { Tag } from "../../shared/tags.js";
-import type { Kind, Message } from "../../shared/wire/messages.js";
+import type { Kind, Message, Of } from "../../shared/wire/messages.js";
 import { Cache } from "./cache.js";
 import { CatchUp } from "./catch-up.js";
 import { Claims } from "./claims.js";
@@ -13,9 +16,14 @@ import type { Context } from "./context.js";
 import { Flushes } from "./flushes.js";
 import { Healing } from "./healing.js";
 import { HistoryLog } from "./history/log.js";
+import { Move } from "./moves/move.js";
+import { Proposals } from "./moves/proposals.js";
+import { answerNewcomer } from "./moves/source.js";
 import { Offloads } from "./offloads.js";
 import { Reads } from "./reads.js";
 import { Takeover } from "./takeover.js";
+import { Uploads } from "./uploads.js";
+import { Votes } from "./votes.js";
 import { Watches } from "./watches.js";
 
 const onlyReads = new Set<Kind>([
@@ -29,6 +37,8 @@ const onlyReads = new Set<Kind>([
   "watch",
   "unwatch",
 ]);
+/** The answers to these rest on notes and clocks that a gateway gets before its keys. */
+const needClocks = new Set<Kind>(["ask-clock", "claim", "release", "ballot"]);
 
 /** These run before the turn's disk commit, so a listener must hold back whatever it sends until after it. */
 export interface GatewayListener {
@@ -36,7 +46,10 @@ export interface GatewayListener {
   claimed(client: string, stamp: Tag): void;
 }
 
-/** The L1 protocol: routes each message to its part, by what its sender is allowed to say. */
+/**
+ * The L1 protocol at one stage: routes each message to its part, by what its sender is allowed to say. A move
+ * replaces it, just as a restart does.
+ */
 export class Gateway implements Machine {
   readonly claims: Claims;
   readonly commits: Commits;
@@ -44,104 +57,142 @@ export class Gateway implements Machine {
   readonly healing: Healing;
   readonly flushes: Flushes;
   readonly history: HistoryLog;
-  private readonly workers: Rounds;
+  readonly move: Move | undefined;
+  private readonly timers = new Timers();
+  private readonly cloud: Cloud;
+  private readonly uploads: Uploads;
   private readonly reads: Reads;
   private readonly takeover: Takeover;
   private readonly cache: Cache;
   private readonly catchUp: CatchUp;
   private readonly watches: Watches;
+  private readonly votes: Votes;
+  private readonly proposals: Proposals;
+  private readonly towardGateways: Rounds[];
 
   constructor(
     private readonly context: Context,
     listener?: GatewayListener,
   ) {
-    this.workers = new Rounds(context.shape.workers, context.network, context.random);
+    const { store, network, random, shape } = context;
+    const { timers } = this;
+    const cloud = new Cloud(store.membership, network, random, shape);
+    const uploads = new Uploads(cloud.current, network);
     this.history = new HistoryLog(context);
-    this.commits = new Commits(context, this.history, (key, tag, previous) => {
+    const commits = new Commits(context, this.history, (key, tag, previous) => {
       this.reads.committed(key, tag);
       if (isInner(key)) return;
       this.watches.committed(key, tag);
       listener?.committed(key, tag, previous);
     });
+    this.cloud = cloud;
+    this.uploads = uploads;
+    this.commits = commits;
     this.claims = new Claims(context, (client, stamp) => listener?.claimed(client, stamp));
-    this.reads = new Reads(context, this.workers, this.commits);
+    this.reads = new Reads(context, cloud, commits);
     this.takeover = new Takeover(context);
-    this.offloads = new Offloads(context, this.workers, this.commits, this.takeover);
+    this.offloads = new Offloads(context, uploads, commits, this.takeover, () => this.mayOffload());
     this.flushes = new Flushes(context, this.offloads, this.history);
     this.cache = new Cache(context);
-    this.catchUp = new CatchUp(context, this.commits);
-    this.healing = new Healing(context);
+    this.catchUp = new CatchUp(context, commits);
     this.watches = new Watches(context);
+    this.votes = new Votes(context);
+    this.proposals = new Proposals(context, this.votes, timers);
+    this.healing = new Healing(context, timers);
+    const { previous } = store.membership;
+    if (previous && !store.isReadOnly) this.move = new Move(context, previous, { cloud, commits, uploads, timers });
+    this.towardGateways = [this.healing.peers, this.proposals.gateways, this.move?.handover.sources ?? []].flat();
   }
 
   receive(from: string, message: Message): void {
-    const { gateways, workers } = this.context.shape;
-    const { isReadOnly, doubts } = this.context.store;
-    if (isReadOnly && !onlyReads.has(message.kind)) return;
-    if (doubts.current.clocksLost && (message.kind === "ask-clock" || message.kind === "claim")) return;
+    const { context } = this;
+    if (context.store.isReadOnly && !onlyReads.has(message.kind)) return;
+    if (context.doubts.clocksLost && needClocks.has(message.kind)) return;
     if (this.fromClient(from, message)) return;
-    if (gateways.includes(from)) this.fromGateway(from, message);
-    else if (workers.includes(from) && "id" in message) this.workers.receive(from, message);
+    if (context.shape.gateways.includes(from)) this.fromGateway(from, message);
+    else if (this.move?.handover.sources.members.includes(from)) this.fromSource(from, message);
+    else this.cloud.receive(from, message);
   }
 
   tick(): void {
-    const { store } = this.context;
-    const writing = store.isReadOnly
-      ? []
-      : [store, this.commits, this.flushes, this.offloads, this.cache, this.catchUp, this.healing];
-    for (const part of [...writing, this.workers, this.reads]) part.tick();
+    const { store, awaited } = this.context;
+    this.cloud.tick();
+    this.reads.tick();
+    if (store.isReadOnly) return;
+    const parts = [store, this.timers, this.commits, this.flushes, this.offloads, this.cache, ...this.towardGateways];
+    for (const part of parts) part.tick();
+    this.move?.tick();
+    // A handover brings the same keys.
+    if (!awaited.first) this.catchUp.tick();
   }
 
   endTurn(): void {
+    this.timers.endTurn();
+    this.uploads.endTurn();
     this.offloads.endTurn();
   }
 
   linkChanged(peer: string, up: boolean): void {
-    this.workers.linkChanged(peer, up);
-    this.healing.linkChanged(peer, up);
+    for (const part of [this.cloud, ...this.towardGateways]) part.linkChanged(peer, up);
     if (!up) this.watches.clientLeft(peer);
+  }
+
+  private mayOffload(): boolean {
+    const { workers, shape } = this.cloud.current;
+    return workers.reachable().length >= shape.workerQuorum && this.move?.recoder?.hasSealed !== false;
   }
 
   private fromClient(from: string, message: Message): boolean {
     if (message.kind === "put-data") this.commits.putData(from, message);
-    else if (message.kind === "ask-tag") this.reads.askTag(from, message);
+    else if (message.kind === "ask-tag") this.askTag(from, message);
     else if (message.kind === "ask-clock") this.claims.askClock(from, message);
     else if (message.kind === "put-tag") this.commits.putTag(from, message);
     else if (message.kind === "ask-data") this.reads.askData(from, message);
     else if (message.kind === "stop-reading") this.reads.stopReading(from, message);
-    else if (message.kind === "list" || message.kind === "list-inner")
-      this.reply(
-        from,
-        pageOf(this.context.store, message, (row) => row),
-      );
+    else if (message.kind === "list" || message.kind === "list-inner") this.list(from, message);
     else if (message.kind === "flush") this.flushes.flush(from, message);
     else if (message.kind === "watch") this.watches.watch(from, message);
     else if (message.kind === "unwatch") this.watches.unwatch(from, message.id);
+    else if (message.kind === "propose") this.proposals.propose(message.layout);
     else return false;
     return true;
   }
 
+  private askTag(from: string, message: Of<"ask-tag">): void {
+    if (this.reads.askTag(from, message)) return;
+    const range = { from: message.key, before: successor(message.key) };
+    this.move?.handover.hurry(range, () => this.askTag(from, message));
+  }
+
+  private list(from: string, message: Of<"list" | "list-inner">): void {
+    const { store, doubts, network } = this.context;
+    const page = pageOf(store, message, (row) => row, doubts);
+    if (page) network.send(from, page);
+    else this.move?.handover.hurry(rangeOf(message), () => this.list(from, message));
+  }
+
   private fromGateway(from: string, message: Message): void {
     if (message.kind === "vote") this.commits.vote(from, message);
-    else if (message.kind === "committed") {
-      if (message.persisted) this.takeover.heardFrom(from);
-      this.commits.adopt(message);
-    } else if (message.kind === "forward") this.commits.forward(from, message);
-    else if (message.kind === "fetch") this.commits.fetch(from, message);
+    else if (message.kind === "forward") this.commits.forward(from, message);
     else if (message.kind === "offloading") this.takeover.heardFrom(from);
     else if (message.kind === "archived") this.history.remove(message.key, message.tags);
     else if (message.kind === "claim") this.claims.claim(from, message);
     else if (message.kind === "release") this.claims.release(from, message);
-    else if (message.kind === "ask-changes") this.reply(from, changesOf(this.context.store, message));
+    else if (message.kind === "ballot" && message.key === clockKey) this.votes.ballot(from, message);
+    else if (message.kind === "moving") this.move?.heard(from, message);
+    else if (message.kind === "ask-changes") this.context.network.send(from, changesOf(this.context.store, message));
     else if (message.kind === "changes") this.catchUp.changes(from, message);
-    else if (message.kind === "page") this.healing.receive(from, message);
-    else if (message.kind === "ask-inventory") {
-      this.commits.forgetVotesOf(from);
-      this.reply(from, inventoryOf(this.context.store, message));
+    else {
+      if (message.kind === "ask-inventory" && !message.handover) this.commits.forgetVotesOf(from);
+      if (!answerNewcomer(this.context, from, message)) this.fromSource(from, message);
     }
   }
 
-  private reply(to: string, message: Message | undefined): void {
-    if (message) this.context.network.send(to, message);
+  /** Replies, from a peer or from a gateway of the previous configuration. */
+  private fromSource(from: string, message: Message): void {
+    if (message.kind === "committed") {
+      if (message.persisted) this.takeover.heardFrom(from);
+      this.commits.adopt(message);
+    } else if ("id" in message) for (const rounds of this.towardGateways) rounds.receive(from, message);
   }
 }

@@ -1,11 +1,10 @@
 import { inventoryPage, type Page } from "../../shared/protocol/listing.js";
-import { ticks } from "../../shared/protocol/network.js";
-import { type Reply, Rounds } from "../../shared/protocol/rounds.js";
-import { versionOf } from "../../shared/store/rows.js";
+import { Rounds } from "../../shared/protocol/rounds.js";
+import { runTask, step, type Task } from "../../shared/protocol/tasks.js";
+import type { Timers } from "../../shared/protocol/timers.js";
 import type { Context } from "./context.js";
-
-const fetchBytesAtOnceMax = 4 * 1024 * 1024;
-const refetchTicks = ticks(500);
+import { copyNotes } from "./moves/shared-notes.js";
+import { fetchFrom, Refill, type Supply } from "./refill.js";
 
 /**
  * Clears a gateway's doubts. Whatever it had committed was first stored by a quorum, so any f + 1 of its peers know
@@ -13,49 +12,28 @@ const refetchTicks = ticks(500);
  * committed tags would not do: this gateway may have been the first to commit, and have told a client so.
  */
 export class Healing {
-  private readonly peers: Rounds;
-  private page: Page | "asking" | undefined;
-  private ticksLeft = 0;
-  keysHealed = 0;
+  readonly peers: Rounds;
+  readonly refill: Refill;
+  private readonly count: number;
 
-  constructor(private readonly context: Context) {
-    this.peers = new Rounds(context.peers, context.network, context.random);
+  constructor(
+    private readonly context: Context,
+    timers: Timers,
+  ) {
+    const { peers, network, random, shape, store } = context;
+    this.peers = new Rounds(peers, network, random);
+    this.count = shape.layout.gatewayFailures + 1;
+    const supply: Supply = {
+      list: (range) => step<Page>((done) => inventoryPage(this.peers, this.count, { ...range, handover: false }, done)),
+      fetch: fetchFrom(context, peers),
+    };
+    this.refill = new Refill(context, store.doubts, supply, timers);
+    if (store.doubts.first && !store.isReadOnly) runTask(this.heal(), () => {});
   }
 
-  receive(from: string, reply: Reply): void {
-    this.peers.receive(from, reply);
-  }
-
-  linkChanged(peer: string, up: boolean): void {
-    this.peers.linkChanged(peer, up);
-  }
-
-  tick(): void {
-    this.peers.tick();
-    const { store, shape } = this.context;
-    if (typeof this.page === "object") this.catchUp(this.page);
-    const range = store.doubts.first;
-    if (this.page || !range) return;
-    this.page = "asking";
-    inventoryPage(this.peers, shape.layout.gatewayFailures + 1, range, (page) => {
-      this.ticksLeft = 0;
-      this.catchUp(page);
-    });
-  }
-
-  private catchUp({ entries, end }: Page): void {
-    const { store } = this.context;
-    const behind = entries.filter(({ key, tag }) => store.get(key).tag < tag);
-    this.keysHealed += entries.length - behind.length;
-    this.page = behind.length > 0 ? { entries: behind, end } : undefined;
-    if (behind.length === 0) store.doubts.healed(end);
-    if (--this.ticksLeft > 0 && behind.length === entries.length) return;
-    this.ticksLeft = refetchTicks;
-    let bytes = 0;
-    for (const { key, tag, size } of behind) {
-      if (bytes >= fetchBytesAtOnceMax) break;
-      bytes += size;
-      this.context.tellPeers({ kind: "fetch", key, atLeast: tag, withValue: !versionOf(store.get(key), tag) });
-    }
+  private *heal(): Task<void> {
+    for (const subject of ["claim", "vote", "history-payload", "history"] as const)
+      yield* copyNotes(this.context.store, this.peers, this.count, { subject, handover: false });
+    yield* this.refill.everything();
   }
 }

@@ -1,3 +1,4 @@
+import { type Uploads } from "./uploads.js";
 import { patienceTicks, ticks } from "../../shared/protocol/network.js";
 import type { Question, Rounds } from "../../shared/protocol/rounds.js";
 import type { OwedKey } from "../../shared/store/disk.js";
@@ -17,10 +18,9 @@ const keysPerTickMax = 2048;
 const sweepTicks = ticks(1000);
 const backlogStart: OwedKey = { owed: 0, key: "" };
 
-/** Write-to-L2. A sweep takes the latest writes from memory, and then walks the backlog on disk, oldest first. */
+/** Chooses what goes to the workers. A sweep takes the latest writes from memory, and then walks the backlog on disk, oldest first. */
 export class Offloads {
   private readonly inFlight = new Set<string>();
-  private readonly confirmations: Confirmations;
   private bytesInFlight = 0;
   /** Undefined between sweeps. */
   private cursor: OwedKey | undefined;
@@ -33,12 +33,11 @@ export class Offloads {
 
   constructor(
     private readonly context: Context,
-    private readonly workers: Rounds,
+    private readonly uploads: Uploads,
     private readonly commits: Commits,
     private readonly takeover: Takeover,
-  ) {
-    this.confirmations = new Confirmations(workers, context.shape.workerQuorum);
-  }
+    readonly uplinkIsUp: () => boolean,
+  ) {}
 
   /** Starts the next sweep now, if none is under way. */
   hurry(): void {
@@ -62,7 +61,6 @@ export class Offloads {
   }
 
   endTurn(): void {
-    this.confirmations.endTurn();
     if (!this.cursor || this.keysThisTick >= keysPerTickMax || !this.hasRoom() || !this.uplinkIsUp()) return;
     const bytesBefore = this.bytesInFlight;
     const startedBefore = this.inFlight.size;
@@ -90,16 +88,12 @@ export class Offloads {
     if (!this.inFlight.has(key) && this.context.store.mayBeOwed(key) && this.takeover.isMine(key)) this.offload(key);
   }
 
-  uplinkIsUp(): boolean {
-    return this.workers.reachable().length >= this.context.shape.workerQuorum;
-  }
-
   private hasRoom(): boolean {
     return this.inFlight.size < offloadsInFlightMax && this.bytesInFlight < offloadBytesInFlightMax;
   }
 
   private offload(key: string): void {
-    const { store, shape } = this.context;
+    const { store } = this.context;
     const row = store.get(key);
     if (row.owed === 0) return;
     const { tag, size } = row;
@@ -108,51 +102,15 @@ export class Offloads {
       this.context.tellPeers({ kind: "fetch", key, atLeast: tag, withValue: true });
       return;
     }
-    const fragments = shape.code.encode(value, shape.workerPositions);
-    const question: Question = {
-      request: (id, to) => ({
-        kind: "store-fragment",
-        id,
-        key,
-        tag,
-        size,
-        fragment: fragments[shape.workerPosition(to)] as Uint8Array,
-      }),
-      reply: (_round, from, reply) => {
-        if (reply.kind !== "incarnation" || offload.acknowledged.get(from) === reply.incarnation) return;
-        offload.acknowledged.set(from, reply.incarnation);
-        this.confirmations.acknowledged(offload);
-      },
-    };
-    const offload: Unconfirmed = {
-      acknowledged: new Map(),
-      done: false,
-      lostBy: (worker) => {
-        offload.acknowledged.delete(worker);
-        this.workers.expectMore(round, worker, true);
-      },
-      confirmed: () => {
-        offload.done = true;
-        this.workers.close(round);
-        this.persisted(key, tag, size);
-      },
-    };
     this.inFlight.add(key);
     this.bytesInFlight += size;
-    // A link delivers or breaks, and a mended link repeats at once. So this wait can afford to suit a slow uplink.
-    const round = this.workers.start(
-      question,
-      shape.workers.length,
-      patienceTicks(this.bytesInFlight * shape.workers.length),
-    );
+    this.uploads.upload(key, tag, value, () => this.persisted(key, tag, size));
   }
 
   private persisted(key: string, tag: Tag, size: number): void {
-    const { shape, network } = this.context;
     this.inFlight.delete(key);
     this.bytesInFlight -= size;
     this.finished++;
-    for (const worker of shape.workers) network.send(worker, { kind: "settle", key, tag, size });
     const notice = { kind: "committed", key, tag, size, persisted: true, value: null } as const;
     this.context.tellPeers(notice);
     this.commits.adopt(notice);

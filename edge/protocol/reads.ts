@@ -1,3 +1,4 @@
+import { type Cloud } from "../../shared/protocol/cloud.js";
 import { readFromCloud } from "../../shared/protocol/cloud-read.js";
 import { recover } from "../../shared/protocol/found.js";
 import { type Cancel, patienceTicks } from "../../shared/protocol/network.js";
@@ -29,20 +30,25 @@ interface Reader extends Lease {
 /** Answers readers from held values, and otherwise by regenerate-from-L2. */
 export class Reads {
   private readonly readers = new Leases<Reader>(waitingReadersMax, (reader) => this.stopAsking(reader));
+  private readonly workers: Rounds;
   private regeneratingBytes = 0;
 
   constructor(
     private readonly context: Context,
-    private readonly workers: Rounds,
+    private readonly cloud: Cloud,
     private readonly commits: Commits,
-  ) {}
+  ) {
+    this.workers = cloud.current.workers;
+  }
 
-  askTag(from: string, { id, key, withValue }: Of<"ask-tag">): void {
+  /** Returns false if this gateway cannot speak for the key. */
+  askTag(from: string, { id, key, withValue }: Of<"ask-tag">): boolean {
     const row = this.context.store.get(key);
-    if (this.context.store.doubts.cover(row)) return;
+    if (this.context.doubts.cover(row)) return false;
     const value = withValue && row.size <= valueBytesWithTagMax ? this.context.valueOf(row, row.tag) : null;
     const held = value !== null || versionOf(row, row.tag) !== undefined;
     this.context.network.send(from, { kind: "tag", id, tag: row.tag, size: row.size, held, value });
+    return true;
   }
 
   askData(from: string, { id, key, wanted, thorough }: Of<"ask-data">): void {
@@ -60,10 +66,10 @@ export class Reads {
       leaseWaits * patienceTicks(row.size),
     );
     if (!reader) return;
-    if (this.workers.reachable().length < shape.code.d) network.send(from, { kind: "nothing", id, uplinkDown: true });
+    if (this.workers.reachable().length < shape.code.d && !this.cloud.earlier?.workers.reachable().length) network.send(from, { kind: "nothing", id, uplinkDown: true });
     else if (!reader.cancel && this.regeneratingBytes < regeneratingBytesMax) {
       this.regeneratingBytes += reader.size;
-      reader.cancel = thorough ? this.readWhole(reader) : this.regenerate(reader);
+      reader.cancel = thorough || this.cloud.earlier ? this.readWhole(reader) : this.regenerate(reader);
     }
   }
 
@@ -142,7 +148,7 @@ export class Reads {
 
   /** Whole fragments cost more, but with them the digest can tell the right ones from a wrong one. */
   private readWhole(reader: Reader): Cancel {
-    return readFromCloud(this.context.shape, this.workers, reader.key, ({ tag, value }) => {
+    return this.cloud.read(reader.key, ({ tag, value }) => {
       this.stopAsking(reader);
       if (value && tag >= reader.wanted) this.found(reader.key, tag, value);
     });

@@ -18,7 +18,8 @@ interface Position {
 /** Takes each peer's relayed publications once, and in order. */
 export class RelayInbox {
   private readonly saved: Notes<{ stream: number; next: number }>;
-  private readonly positions: Map<string, Position>;
+  /** One for each gateway that has been a peer of this process. */
+  private readonly positions = new Map<string, Position>();
 
   /** `deliver` returns whether it wrote to disk. Only then must the position survive a restart too. */
   constructor(
@@ -26,19 +27,11 @@ export class RelayInbox {
     private readonly deliver: (message: Of<"relay">) => boolean,
   ) {
     this.saved = context.store.notes("relayed", positionBody);
-    const restore = (peer: string): Position => ({
-      stream: 0,
-      next: 0,
-      ...this.saved.get(peer),
-      unacknowledgedBytes: 0,
-      mustSave: false,
-    });
-    this.positions = new Map(context.peers.map((peer) => [peer, restore(peer)]));
   }
 
   receive(peer: string, message: Of<"relay">): void {
-    const position = this.positions.get(peer);
-    if (!position) return;
+    if (!this.context.peers.includes(peer)) return;
+    const position = this.positions.get(peer) ?? this.restore(peer);
     // Even an older stream gets an answer: its sender may have lost count with its database.
     position.unacknowledgedBytes += message.bytes.length + message.topic.length;
     if (message.stream < position.stream) return;
@@ -59,6 +52,12 @@ export class RelayInbox {
       position.mustSave = false;
     }
     this.acknowledge(acknowledgeAfterBytes);
+  }
+
+  private restore(peer: string): Position {
+    const position = { stream: 0, next: 0, ...this.saved.get(peer), unacknowledgedBytes: 0, mustSave: false };
+    this.positions.set(peer, position);
+    return position;
   }
 
   private acknowledge(afterBytes: number): void {

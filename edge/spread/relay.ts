@@ -33,7 +33,7 @@ export class Relay {
   private stream = 0;
   private readonly starts: Notes<number>;
   private readonly kept = new Map<number, Kept>();
-  private readonly peers: Map<string, Progress>;
+  private peers = new Map<string, Progress>();
   private oldest = 0;
   private next = 0;
   private endOffset = 0;
@@ -41,8 +41,15 @@ export class Relay {
 
   constructor(private readonly context: Context) {
     this.starts = context.store.notes("relay", uint);
-    this.peers = new Map(context.peers.map((peer) => [peer, { acknowledged: 0, sent: 0, movedAt: 0 }]));
+    this.peersChanged();
     this.outnumber(this.starts.get("stream") ?? 0);
+  }
+
+  peersChanged(): void {
+    const fresh = (): Progress => ({ acknowledged: this.next, sent: this.next, movedAt: this.now });
+    this.peers = new Map(this.context.peers.map((peer) => [peer, this.peers.get(peer) ?? fresh()]));
+    for (const peer of this.peers.keys()) this.rewind(peer);
+    this.dropAcknowledged();
   }
 
   get keptBytes(): number {
@@ -74,7 +81,11 @@ export class Relay {
     if (!progress || stream !== this.stream || next <= progress.acknowledged || next > this.next) return;
     progress.acknowledged = next;
     progress.movedAt = this.now;
-    const everyone = Math.min(...[...this.peers.values()].map((other) => other.acknowledged));
+    this.dropAcknowledged();
+  }
+
+  private dropAcknowledged(): void {
+    const everyone = Math.min(this.next, ...[...this.peers.values()].map((other) => other.acknowledged));
     while (this.oldest < everyone) this.kept.delete(this.oldest++);
   }
 

@@ -1,109 +1,108 @@
 import { LedgeError } from "../errors.js";
-import type { Layout, Member } from "../layout.js";
+import type { Membership } from "../membership.js";
 import { Host } from "../net/host.js";
-import { Link, parseAddress } from "../net/link.js";
+import { parseAddress } from "../net/link.js";
+import { Follower, idle, type Resident } from "../protocol/follower.js";
+import type { Domain, Of } from "../wire/messages.js";
 import { aborted, type CallOptions, timeoutOf } from "./calls.js";
+import { type Layer, Links } from "./links.js";
 
 /** Once one node has answered, how long the others get before work starts without them. */
 const stragglersMs = 300;
 
-/** A client's links to the nodes that it works with. */
-export interface Cluster {
-  readonly layout: Layout;
-  readonly host: Host;
-  /** Why each wanted node that is out of reach is so. */
-  problems(): Map<string, string>;
-  close(): void;
+/** A client's links to one layer of one domain. They follow its moves. */
+export class Cluster {
+  readonly host = new Host();
+  domains: readonly Domain[] = [];
+  private follower: Follower | undefined;
+  private resident: Resident = { ...idle, move: () => true };
+  private onFault = (_error: unknown): void => {};
+  private readonly links: Links;
+
+  /** `onChange` is called whenever a link opens or closes. */
+  constructor(seeds: readonly string[], layer: Layer, domain: string, onChange: () => void) {
+    this.links = new Links(seeds, layer, domain, this.host, { welcomed: (welcome) => this.learn(welcome), onChange });
+  }
+
+  get membership(): Membership {
+    return (this.follower as Follower).membership;
+  }
+
+  get hasAnswer(): boolean {
+    return this.follower !== undefined;
+  }
+
+  get hasTriedAll(): boolean {
+    return this.links.hasTriedAll;
+  }
+
+  start(resident: Resident, onFault: (error: unknown) => void): void {
+    this.resident = resident;
+    this.onFault = onFault;
+  }
+
+  /** Why each wanted node that is out of reach is so. Before any answer, the seeds stand for them. */
+  problems(): Map<string, string> {
+    return this.links.problems();
+  }
+
+  close(): void {
+    this.host.stop();
+    this.links.close();
+  }
+
+  private learn({ membership, domains }: Of<"welcome">): void {
+    if (this.follower) {
+      this.host.run(() => this.follower?.adopt(membership));
+      return;
+    }
+    this.domains = domains;
+    this.follower = new Follower(membership, this.host, {
+      receive: (from, message) => this.resident.receive(from, message),
+      tick: () => this.resident.tick(),
+      endTurn: () => this.resident.endTurn(),
+      linkChanged: (peer, up) => this.resident.linkChanged(peer, up),
+      move: (next) => {
+        this.links.follow(next);
+        return this.resident.move(next);
+      },
+    });
+    this.host.start({ machine: this.follower, fault: (error) => this.onFault(error) });
+    this.links.follow(membership);
+  }
 }
 
-/**
- * Dials the seeds, learns the layout from the first to answer, and then dials the wanted members too. A seed stays in
- * use even if its node advertises another address, since that one may not be reachable from here.
- */
-export function discover(
-  seeds: readonly string[],
-  wanted: (layout: Layout) => Member[],
-  options: CallOptions,
-): Promise<Cluster> {
+/** Dials the seeds, and learns the members from the first to answer. Without a `domain`, that node's is taken. */
+export function discover(seeds: readonly string[], layer: Layer, options: CallOptions, domain = ""): Promise<Cluster> {
   const timeout = timeoutOf(options);
   for (const seed of seeds) parseAddress(seed);
   if (options.signal?.aborted) throw aborted();
-  const links = new Map<string, Link>();
-  const untried = new Set<string>();
-  let cluster: Cluster | undefined;
-  let settled = false;
 
   return new Promise((resolve, reject) => {
-    const close = (): void => {
-      cluster?.host.stop();
-      for (const link of links.values()) link.stop();
-    };
+    let settled = false;
+    let grace: NodeJS.Timeout | undefined;
     const settle = (error?: LedgeError): void => {
       if (settled) return;
       settled = true;
       clearTimeout(timer);
+      clearTimeout(grace);
       options.signal?.removeEventListener("abort", abort);
-      if (cluster && !error) resolve(cluster);
-      else {
-        close();
-        reject(error ?? unreachable([...links.values()]));
-      }
+      if (cluster.hasAnswer && !error) return resolve(cluster);
+      reject(error ?? unreachable(cluster.problems()));
+      cluster.close();
     };
     const abort = (): void => settle(aborted());
-    const tried = (url: string): void => {
-      untried.delete(url);
-      if (cluster && untried.size === 0) settle();
-    };
-    let timer = setTimeout(settle, timeout);
+    const timer = setTimeout(settle, timeout);
     options.signal?.addEventListener("abort", abort);
-
-    const learn = (layout: Layout): Cluster => {
-      const host = new Host(layout);
-      const problems = (): Map<string, string> => {
-        const away = wanted(layout).filter(({ id }) => !host.reaches(id));
-        return new Map(away.map(({ id, url }) => [id, links.get(url)?.problem ?? "it has not answered"]));
-      };
-      for (const { url } of wanted(layout)) dial(url);
-      clearTimeout(timer);
-      timer = setTimeout(settle, stragglersMs);
-      return { layout, host, problems, close };
-    };
-
-    function dial(url: string): void {
-      if (links.has(url)) return;
-      let node = "";
-      const link = new Link(
-        url,
-        { kind: "hello", cluster: "", node: "" },
-        {
-          vet: ({ layout }) =>
-            cluster && layout.cluster !== cluster.layout.cluster ? "it is in another cluster" : undefined,
-          opened(pipe, welcome) {
-            cluster ??= learn(welcome.layout);
-            node = welcome.node;
-            if (wanted(cluster.layout).some(({ id }) => id === node)) cluster.host.attach(node, pipe);
-            else link.stop();
-            tried(url);
-          },
-          received: (messages) => cluster?.host.deliver(node, messages),
-          closed(pipe) {
-            if (pipe) cluster?.host.detach(node, pipe);
-            tried(url);
-          },
-        },
-      );
-      links.set(url, link);
-      untried.add(url);
-    }
-    for (const seed of seeds) dial(seed);
+    const cluster: Cluster = new Cluster(seeds, layer, domain, () => {
+      if (settled || !cluster.hasAnswer) return;
+      grace ??= setTimeout(settle, stragglersMs);
+      if (cluster.hasTriedAll) settle();
+    });
   });
 }
 
-function unreachable(links: Link[]): LedgeError {
-  const reasons = links.map((link) => `${link.url} (${link.problem})`).join(", ");
-  return new LedgeError(
-    "UNAVAILABLE",
-    `No node answered: ${reasons}.`,
-    "Check the addresses, and that the cluster is running.",
-  );
+function unreachable(problems: Map<string, string>): LedgeError {
+  const reasons = [...problems].map(([url, problem]) => `${url} (${problem})`).join(", ");
+  return new LedgeError("UNAVAILABLE", `No node answered: ${reasons}.`, "Check the addresses, and that the cluster is running.");
 }

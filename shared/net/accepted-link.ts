@@ -1,5 +1,5 @@
 import { messageOf } from "../errors.js";
-import { frameOf, noScope, readFrame } from "../wire/frames.js";
+import { frameOf, noStage, readFrame } from "../wire/frames.js";
 import type { Message, Of } from "../wire/messages.js";
 import type { Gate } from "./gate.js";
 import { FrameReader, writeFrame } from "./link-packets.js";
@@ -10,20 +10,24 @@ const silentBeatsMax = 15;
 /** With this much unsent, a client's next request waits. So one that asks for much cannot fill the node's memory. */
 const congestedBytes = 4 * 1024 * 1024;
 
-export interface LinkAcceptor {
-  /** Returns the address by which the protocol knows this peer. Throws, with the reason, to refuse it. */
-  admit(hello: Of<"hello">): { address: string; isNode: boolean; welcome: Of<"welcome"> };
-  opened(address: string, pipe: Pipe): void;
-  received(address: string, message: Message): void;
-  closed(address: string, pipe: Pipe): void;
+/** A node's side of one link that it has admitted. */
+export interface Admitted {
+  readonly isNode: boolean;
+  readonly welcome: Of<"welcome">;
+  opened(pipe: Pipe): void;
+  received(message: Message, stage: number): void;
+  closed(pipe: Pipe): void;
 }
+
+/** Throws, with the reason, to refuse the link. */
+export type LinkAcceptor = (hello: Of<"hello">) => Admitted;
 
 /** The broker's end of a link. */
 export class AcceptedLink {
   private readonly pipe: Pipe;
-  private peer: { address: string; isNode: boolean } | undefined;
+  private peer: Admitted | undefined;
   /** Bounded by what the gate had let through when it was throttled. */
-  private unread: Message[][] = [];
+  private unread: { stage: number; messages: Message[] }[] = [];
   private unreadFrom = 0;
 
   constructor(
@@ -55,18 +59,18 @@ export class AcceptedLink {
     gate.on("sent", () => this.process());
     gate.once("close", () => {
       clearInterval(beats);
-      if (this.peer) acceptor.closed(this.peer.address, this.pipe);
+      this.peer?.closed(this.pipe);
     });
   }
 
   private receive(frame: Buffer): void {
     if (frame.length === 0 || this.gate.destroyed) return;
     try {
-      const { messages } = readFrame(frame);
+      const { stage, messages } = readFrame(frame);
       if (!this.peer) this.greet(messages.shift());
-      this.unread.push(messages);
+      this.unread.push({ stage, messages });
     } catch (error) {
-      if (!this.peer) this.pipe.wire.publish(frameOf(noScope, { kind: "refused", reason: messageOf(error) }));
+      if (!this.peer) this.pipe.wire.publish(frameOf(noStage, { kind: "refused", reason: messageOf(error) }));
       this.pipe.wire.destroy(`its frame was refused: ${messageOf(error)}`);
     }
     this.process();
@@ -74,11 +78,11 @@ export class AcceptedLink {
 
   private greet(hello: Message | undefined): void {
     if (hello?.kind !== "hello") throw new Error("a link must begin with hello");
-    const { welcome, ...peer } = this.acceptor.admit(hello);
+    const peer = this.acceptor(hello);
     this.peer = peer;
     if (peer.isNode) this.gate.exempt();
-    this.pipe.wire.publish(frameOf(noScope, welcome));
-    this.acceptor.opened(peer.address, this.pipe);
+    this.pipe.wire.publish(frameOf(noStage, peer.welcome));
+    peer.opened(this.pipe);
   }
 
   private process(): void {
@@ -86,8 +90,9 @@ export class AcceptedLink {
     while (peer && this.unread.length > 0 && !gate.destroyed) {
       // Two gateways that each waited for the other to read would wait for ever, so only clients are held up.
       if (!peer.isNode && gate.unsentBytes + pipe.frames.bytes > congestedBytes) break;
-      const message = this.unread[0]?.[this.unreadFrom++];
-      if (message) this.acceptor.received(peer.address, message);
+      const frame = this.unread[0];
+      const message = frame?.messages[this.unreadFrom++];
+      if (frame && message) peer.received(message, frame.stage);
       else {
         this.unread.shift();
         this.unreadFrom = 0;

@@ -1,7 +1,7 @@
 import { randomInt } from "node:crypto";
 import { type Machine, type Network, tickMs } from "../protocol/network.js";
 import type { Random } from "../tags.js";
-import type { Scope } from "../wire/frames.js";
+import { noStage } from "../wire/frames.js";
 import type { Message } from "../wire/messages.js";
 import type { Pipe } from "./pipe.js";
 
@@ -20,17 +20,17 @@ export interface Hosted {
  * anything that they caused leave, as one packet for each peer.
  */
 export class Host implements Network {
+  stage = noStage;
   private hosted: Hosted | undefined;
   /** Gateways dial each other, so a peer can have two pipes. Keeping to the first keeps messages in order. */
   private readonly pipes = new Map<string, Pipe[]>();
   private readonly unflushed = new Set<Pipe>();
-  private toSelf: Message[] = [];
+  private toSelf: { message: Message; stage: number }[] = [];
   private waitingForCommit: (() => void)[] = [];
   private turnIsDue = false;
   private readonly timer = setInterval(() => this.run((machine) => machine.tick()), tickMs).unref();
 
   constructor(
-    private readonly scope: Scope,
     private readonly self?: string,
   ) {}
 
@@ -40,11 +40,11 @@ export class Host implements Network {
   }
 
   send(to: string, message: Message): void {
-    if (to === this.self) this.toSelf.push(message);
+    if (to === this.self) this.toSelf.push({ message, stage: this.stage });
     else {
       const pipe = this.pipes.get(to)?.[0];
       if (!pipe) return;
-      pipe.frames.add(this.scope, message);
+      pipe.frames.add(this.stage, message);
       this.unflushed.add(pipe);
     }
     this.wake();
@@ -67,13 +67,18 @@ export class Host implements Network {
     this.run((machine) => machine.linkChanged(peer, left.length > 0));
   }
 
-  deliver(from: string, messages: readonly Message[]): void {
-    for (const message of messages) this.deliverOne(from, message);
+  peers(): Iterable<string> {
+    return this.pipes.keys();
   }
 
-  deliverOne(from: string, message: Message): void {
+  /** Whoever is linked dials again, and then repeats what it had asked. */
+  dropLinks(reason: string): void {
+    for (const pipe of [...this.pipes.values()].flat()) pipe.wire.destroy(reason);
+  }
+
+  deliver(from: string, message: Message, stage: number): void {
     try {
-      this.hosted?.machine.receive(from, message);
+      this.hosted?.machine.receive(from, message, stage);
       this.wake();
     } catch (error) {
       this.fail(error);
@@ -135,7 +140,7 @@ export class Host implements Network {
     }
     if (toSelf.length > 0 && this.self !== undefined) {
       this.toSelf = [];
-      this.deliver(this.self, toSelf);
+      for (const { message, stage } of toSelf) this.deliver(this.self, message, stage);
     }
   }
 

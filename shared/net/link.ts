@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import { connect as connectTcp } from "node:net";
 import { generate } from "mqtt-packet";
 import { LedgeError, messageOf, quote } from "../errors.js";
-import { frameOf, noScope, readFrame } from "../wire/frames.js";
+import { frameOf, noStage, readFrame } from "../wire/frames.js";
 import type { Message, Of } from "../wire/messages.js";
 import { FrameReader, linkIdPrefix, writeFrame } from "./link-packets.js";
 import { beatMs, Pipe } from "./pipe.js";
@@ -16,7 +16,7 @@ export interface LinkListener {
   /** Returns why this node is not the one wanted, or undefined to open the link. */
   vet(welcome: Of<"welcome">): string | undefined;
   opened(pipe: Pipe, welcome: Of<"welcome">): void;
-  received(messages: Message[]): void;
+  received(message: Message, stage: number): void;
   /** `pipe` is undefined if the attempt never opened. */
   closed(pipe: Pipe | undefined, reason: string): void;
 }
@@ -45,7 +45,7 @@ export class Link {
 
   constructor(
     readonly url: string,
-    private readonly hello: Of<"hello">,
+    private readonly hello: () => Of<"hello">,
     private readonly listener: LinkListener,
   ) {
     this.address = parseAddress(url);
@@ -89,12 +89,12 @@ export class Link {
 
     const reader = new FrameReader((frame) => {
       if (frame.length === 0 || socket.destroyed || this.stopped) return;
-      const { messages } = readFrame(frame);
+      const { stage, messages } = readFrame(frame);
       if (!open) greet(messages.shift());
-      this.listener.received(messages);
+      for (const message of messages) this.listener.received(message, stage);
     });
     socket.write(generate({ cmd: "connect", clientId: linkIdPrefix + randomUUID(), keepalive: 0, clean: true }));
-    writeFrame(socket, frameOf(noScope, this.hello));
+    writeFrame(socket, frameOf(noStage, this.hello()));
     socket.on("data", (chunk) => {
       try {
         reader.read(chunk);

@@ -1,3 +1,4 @@
+import { type Place } from "./places.js";
 import { existsSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { LedgeError } from "../errors.js";
@@ -7,7 +8,7 @@ import { noDoubt } from "../store/doubts.js";
 import { spaceIn } from "../store/files.js";
 import { SqliteDisk } from "../store/sqlite-disk.js";
 import { Store } from "../store/store.js";
-import { checkIdentity, type Place } from "./identity.js";
+import { checkIdentity } from "./identity.js";
 import { Mark, readMark } from "./mark.js";
 import { installStaged, stageBlank } from "./staging.js";
 
@@ -21,7 +22,7 @@ export function createDataFolder(place: Place): void {
   installStaged(place.folder);
 }
 
-function openLocked({ folder, id }: Place): Database {
+function openLocked({ folder, home: { id } }: Place): Database {
   try {
     return new Database(folder, { create: false });
   } catch (error) {
@@ -42,14 +43,14 @@ export class DataFolder {
   private readonly inode: number | undefined;
 
   constructor(
-    private readonly place: Place,
+    readonly place: Place,
     readOnly = false,
   ) {
     installStaged(place.folder);
     if (!hasDatabase(place.folder)) throw damaged("its file is missing");
     this.database = openLocked(place);
     try {
-      const disk = SqliteDisk.find(this.database, place.layout);
+      const disk = SqliteDisk.find(this.database, place);
       if (!disk) throw damaged("it does not say whose it is");
       checkIdentity(disk, place);
       this.store = new Store(disk, readOnly);

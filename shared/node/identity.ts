@@ -1,3 +1,4 @@
+import { firstLayoutOf, type Place } from "./places.js";
 import { LedgeError } from "../errors.js";
 import type { Layout } from "../layout.js";
 import { damaged } from "../store/checksums.js";
@@ -5,17 +6,13 @@ import type { Disk } from "../store/disk.js";
 import { Notes } from "../store/notes.js";
 import { text } from "../wire/fields.js";
 
-/** One node's data folder. */
-export interface Place {
-  readonly id: string;
-  readonly layout: Layout;
-  readonly folder: string;
-}
-
 /** What the stored data depends on, by the names in ledge.toml. Addresses may change, but none of this. */
-function identityOf({ id, layout }: Place): Record<string, string | number> {
+function identityOf({ home, domain }: Place): Record<string, string | number> {
+  const layout = firstLayoutOf(home, domain) as Layout;
   return {
-    node: id,
+    node: home.id,
+    domain,
+    "domains' prefixes": JSON.stringify(home.domains.map(({ name, prefix }) => [name, prefix]).sort()),
     cluster: layout.cluster,
     gateways: layout.gateways.map((member) => member.id).join(", "),
     workers: layout.workers.map((member) => member.id).join(", "),
@@ -45,6 +42,6 @@ export function checkIdentity(disk: Disk, place: Place): void {
   throw new LedgeError(
     "BAD_CONFIG",
     cause,
-    "Put that field of ledge.toml back, or use the data folder that belongs to it.",
+    "Put that field of ledge.toml back, or use the data folder that belongs to it. `ledge reconfigure` changes a shape.",
   );
 }

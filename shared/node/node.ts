@@ -1,134 +1,98 @@
+import { splitAddress } from "../layout.js";
+import { activeGateways, activeWorkers } from "../membership.js";
 import { Broker } from "../net/broker.js";
 import { closedDoor, type Door, refusal } from "../net/door.js";
-import { Host } from "../net/host.js";
-import { diskFailureOf } from "../store/failures.js";
-import { DataFolder } from "./data-folder.js";
+import { acceptLinks } from "./accept.js";
+import type { Berth } from "./berth.js";
+import { Berths } from "./berths.js";
 import { nodeRoutes } from "./http.js";
 import { openPorts } from "./listeners.js";
-import { acceptPeers } from "./peers.js";
+import { withOwnUrls } from "./peers.js";
 import type { Role } from "./role.js";
 import type { NodeSettings } from "./settings.js";
-import { Shift } from "./shift.js";
-import type { NodeStatus } from "./status.js";
-import { Storage } from "./storage.js";
+import type { NodeStatus, Repair } from "./status.js";
 
-/** One running node. Its ports stay open whatever becomes of its database, so that it can always say what is wrong. */
+/** One running node. Its ports stay open whatever becomes of its databases, so that it can always say what is wrong. */
 export class LedgeNode {
-  private readonly host: Host;
+  private readonly berths: Berths;
   private readonly broker: Broker;
-  private readonly storage: Storage;
-  private readonly stopping = new AbortController();
-  private shift: Shift | undefined;
-  private scrubbing = false;
   private closePorts = (): void => {};
 
   /** `onFault` is for a failure that leaves the node unable to go on. */
   constructor(
     private readonly settings: NodeSettings,
-    private readonly role: Role,
-    private readonly onFault: (error: unknown) => void,
+    role: Role,
+    onFault: (error: unknown) => void,
   ) {
-    const { id, layout, log } = settings;
-    this.host = new Host(layout, id);
-    this.storage = new Storage(settings, role.name === "worker", log, this.stopping.signal);
+    this.berths = new Berths(settings, role, () => settings.role === "gateway" && this.broker.dropAll(), onFault);
     const door: Door = {
-      knock: (...visit) =>
-        (this.shift?.service.door ?? closedDoor(refusal.unavailable, this.storage.problem)).knock(...visit),
+      knock: (...visit) => {
+        const [berth] = this.berths.all;
+        (berth?.shift?.service.door() ?? closedDoor(refusal.unavailable, berth?.problem ?? "")).knock(...visit);
+      },
     };
-    const control = {
-      isWorking: () => this.shift !== undefined,
-      status: () => this.status(),
-      scrub: () => this.scrub(),
-    };
-    this.broker = new Broker(acceptPeers(settings, this.host, control), door, log);
+    this.broker = new Broker(acceptLinks(settings, this.berths, () => this.status()), door, settings.log);
   }
 
   /** Rejects for what only the operator can put right, such as a port or a folder that is in use. */
   async start(): Promise<void> {
     const { settings } = this;
-    let failure: unknown;
-    try {
-      this.begin(new DataFolder(settings));
-    } catch (error) {
-      if (!diskFailureOf(error)) throw error;
-      failure = error;
-    }
+    this.berths.open();
     await this.broker.start();
-    this.closePorts = await openPorts(
-      settings,
-      this.broker,
-      nodeRoutes(() => this.status()),
-    );
+    this.closePorts = await openPorts(settings, this.broker, nodeRoutes(() => this.status()));
     settings.log.info({ mqttPort: settings.mqttPort, httpPort: settings.httpPort }, "listening");
-    if (failure) void this.reopen(failure);
   }
 
   async stop(): Promise<void> {
-    this.stopping.abort();
     this.closePorts();
-    this.host.stop();
+    for (const berth of this.berths.all) berth.stop();
     await this.broker.stop();
-    this.shift?.end();
   }
 
   status(): NodeStatus {
-    const { id, layout } = this.settings;
-    const { shift, storage } = this;
-    const totals = shift?.data.store.totals;
-    const problem = shift ? shift.problem : storage.problem;
-    const members = [...layout.gateways, ...layout.workers].map((member) => member.id);
+    const { id, role } = this.settings;
+    const { all } = this.berths;
+    const active = all.filter((berth) => berth.standing !== "outside");
+    const totals = all.flatMap(({ shift }) => shift?.data.store.totals ?? []);
+    const sum = (figure: "keys" | "heldBytes" | "owedKeys"): number => totals.reduce((total, one) => total + one[figure], 0);
+    const problem = active.find((berth) => berth.problem !== undefined)?.problem;
+    const repairs = all.flatMap(({ shift }) => shift?.service.repair() ?? []);
     return {
       id,
-      role: this.role.name,
+      role,
       pid: process.pid,
       serving: problem === undefined,
       problem,
-      reaches: members.filter((member) => member !== id && this.host.reaches(member)),
+      reaches: [...new Set(all.flatMap(reachedBy))].filter((peer) => peer !== id),
       connections: this.broker.connections,
-      keys: totals?.keys ?? 0,
-      heldBytes: totals?.heldBytes ?? 0,
-      backlog: totals?.owedKeys ?? 0,
-      repair: shift?.service.repair(),
-      scrubbing: this.scrubbing,
-      damageFound: storage.damageFound,
-      details: shift?.service.details() ?? {},
+      keys: sum("keys"),
+      heldBytes: sum("heldBytes"),
+      backlog: sum("owedKeys"),
+      repair: repairs.length > 0 ? repairs.reduce(addRepairs) : undefined,
+      scrubbing: all.some((berth) => berth.scrubbing),
+      damageFound: all.reduce((total, berth) => total + berth.storage.damageFound, 0),
+      seats: all.map((berth) => ({
+        address: berth.place.address,
+        standing: berth.standing,
+        membership: withOwnUrls(this.settings, berth.membership),
+        knownClock: berth.shift?.data.store.totals.knownClock ?? 0,
+        move: berth.shift?.service.move(),
+      })),
+      details: Object.assign({}, ...all.map(({ shift }) => shift?.service.details())),
     };
   }
+}
 
-  private scrub(): void {
-    this.scrubbing = true;
-    this.shift?.scrub.hurry(() => {
-      this.scrubbing = false;
-    });
-  }
+function reachedBy({ membership, host }: Berth): string[] {
+  const members = [...activeGateways(membership), ...activeWorkers(membership)];
+  return members.filter(({ id }) => host.reaches(id)).map(({ id }) => splitAddress(id).id);
+}
 
-  private begin(data: DataFolder): void {
-    try {
-      this.shift = new Shift(this.settings, this.role, this.host, data, (error) => void this.reopen(error));
-    } catch (error) {
-      data.close();
-      throw error;
-    }
-    // Whatever was asked while no protocol ran went unheard. A new connection makes its sender ask again at once.
-    this.broker.dropAll();
-    if (this.scrubbing) this.scrub();
-  }
-
-  /** Memory may be ahead of the disk, so all that was built on the old store goes with it. */
-  private async reopen(failure: unknown): Promise<void> {
-    const { shift } = this;
-    this.shift = undefined;
-    this.host.halt();
-    this.broker.dropAll();
-    shift?.end();
-    if (this.stopping.signal.aborted) return;
-    try {
-      this.begin(failure ? await this.storage.recover(failure) : new DataFolder(this.settings));
-      this.settings.log.warn("reopened its database");
-    } catch (error) {
-      if (this.stopping.signal.aborted) return;
-      if (diskFailureOf(error)) setImmediate(() => void this.reopen(error));
-      else this.onFault(error);
-    }
-  }
+function addRepairs(left: Repair, right: Repair): Repair {
+  return {
+    active: left.active || right.active,
+    keysDone: left.keysDone + right.keysDone,
+    keysLeft: left.keysLeft === null || right.keysLeft === null ? null : left.keysLeft + right.keysLeft,
+    downloadedBytes: left.downloadedBytes + right.downloadedBytes,
+  };
 }

@@ -1,74 +1,64 @@
-import type { Member } from "../layout.js";
-import { libraryClientsMax } from "../limits.js";
-import type { LinkAcceptor } from "../net/accepted-link.js";
+import { type Layout, type Member, splitAddress } from "../layout.js";
+import { type Membership, stageOf } from "../membership.js";
 import type { Host } from "../net/host.js";
 import { Link } from "../net/link.js";
+import type { Store } from "../store/store.js";
+import type { Of } from "../wire/messages.js";
 import type { NodeSettings } from "./settings.js";
-import type { NodeStatus } from "./status.js";
 
-/** Keeps a link open from this node to another. */
-export function dialPeer({ id, layout, log }: NodeSettings, host: Host, peer: Member): Link {
-  let lastReason = "";
-  return new Link(
-    peer.url,
-    { kind: "hello", cluster: layout.cluster, node: id },
-    {
-      vet(welcome) {
-        if (welcome.layout.cluster !== layout.cluster) return "it is in another cluster";
-        return welcome.node === peer.id ? undefined : `${welcome.node} answers at its address`;
+export function withOwnUrls({ urls }: Pick<NodeSettings, "urls">, membership: Membership): Membership {
+  const members = (some: Member[]): Member[] => some.map(({ id, url }) => ({ id, url: urls.get(id) ?? url }));
+  const own = (layout: Layout): Layout => ({ ...layout, gateways: members(layout.gateways), workers: members(layout.workers) });
+  return { ...membership, layout: own(membership.layout), previous: membership.previous && own(membership.previous) };
+}
+
+/** The links that one place keeps open to other nodes. */
+export class Peers {
+  private readonly links = new Map<string, Link>();
+
+  constructor(
+    private readonly settings: NodeSettings,
+    private readonly self: string,
+    private readonly host: Host,
+    private readonly store: Store,
+  ) {}
+
+  keep(peers: readonly Member[]): void {
+    for (const [address, link] of this.links) {
+      if (peers.some(({ id }) => id === address)) continue;
+      this.links.delete(address);
+      link.stop();
+    }
+    for (const peer of peers) if (peer.id !== this.self && !this.links.has(peer.id)) this.links.set(peer.id, this.dial(peer));
+  }
+
+  private dial(peer: Member): Link {
+    const { host, store, self } = this;
+    const { cluster, log, urls } = this.settings;
+    const { id, coding } = splitAddress(peer.id);
+    const hello = (): Of<"hello"> => {
+      const { membership } = store;
+      return { kind: "hello", cluster, node: self, domain: membership.layout.domain, coding, membership, prepare: false };
+    };
+    let lastReason = "";
+    return new Link(urls.get(id) ?? peer.url, hello, {
+      vet({ node, membership }) {
+        if (membership.layout.cluster !== cluster) return "it is in another cluster";
+        const stage = stageOf(membership);
+        if (stage > stageOf(store.membership)) host.deliver(peer.id, { kind: "membership", membership }, stage);
+        return node === peer.id ? undefined : `${node} answers at its address`;
       },
       opened(pipe) {
         lastReason = "";
         log.info({ peer: peer.id }, "link up");
         host.attach(peer.id, pipe);
       },
-      received: (messages) => host.deliver(peer.id, messages),
+      received: (message, stage) => host.deliver(peer.id, message, stage),
       closed(pipe, reason) {
         if (reason !== lastReason) log.info({ peer: peer.id, reason }, "link down");
         lastReason = reason;
         if (pipe) host.detach(peer.id, pipe);
       },
-    },
-  );
-}
-
-/** What a link may ask of the node itself, beside its protocol. */
-export interface NodeControl {
-  isWorking(): boolean;
-  status(): NodeStatus;
-  scrub(): void;
-}
-
-/** Admits clients and this cluster's nodes. A status request is answered even while no protocol runs. */
-export function acceptPeers({ id, layout }: NodeSettings, host: Host, node: NodeControl): LinkAcceptor {
-  const members = new Set([...layout.gateways, ...layout.workers].map((member) => member.id));
-  let clientsSeen = 0;
-  let clientsOpen = 0;
-  return {
-    admit({ cluster, node: peer }) {
-      const welcome = { kind: "welcome", node: id, layout } as const;
-      if (peer === "") {
-        if (clientsOpen >= libraryClientsMax) throw new Error(`${id} already has ${libraryClientsMax} library clients`);
-        clientsOpen++;
-        // A node's id holds no space, so no client can be mistaken for one.
-        return { address: `client ${clientsSeen++}`, isNode: false, welcome };
-      }
-      if (cluster !== layout.cluster) throw new Error(`${id} is in another cluster; check the addresses in ledge.toml`);
-      if (!members.has(peer) || peer === id)
-        throw new Error(`${id} has no such peer; give every node the same ledge.toml`);
-      if (!node.isWorking()) throw new Error(`${id} has no usable database`);
-      return { address: peer, isNode: true, welcome };
-    },
-    opened: (address, pipe) => host.attach(address, pipe),
-    received(address, message) {
-      if (message.kind === "scrub") node.scrub();
-      else if (message.kind === "ask-status")
-        host.send(address, { kind: "status", id: message.id, json: JSON.stringify(node.status()) });
-      else host.deliverOne(address, message);
-    },
-    closed(address, pipe) {
-      if (!members.has(address)) clientsOpen--;
-      host.detach(address, pipe);
-    },
-  };
+    });
+  }
 }

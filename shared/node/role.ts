@@ -3,19 +3,22 @@ import type { Door } from "../net/door.js";
 import type { Host } from "../net/host.js";
 import type { Machine } from "../protocol/network.js";
 import type { Store } from "../store/store.js";
-import type { NodeStatus, Repair } from "./status.js";
+import type { Place } from "./places.js";
+import type { MoveProgress, Repair, Standing } from "./status.js";
 
 /** A role's working parts over one open store. */
 export interface Service {
   readonly machine: Machine;
-  readonly door: Door;
+  door(): Door;
+  /** Whom it keeps links to at its present stage, by address. */
+  dials(): Member[];
+  standing(): Standing;
+  move(): MoveProgress | undefined;
   repair(): Repair;
   details(): Record<string, number>;
+  /** Its host has dropped it. */
+  end(): void;
 }
 
 /** What makes a node a gateway or a worker. */
-export interface Role {
-  readonly name: NodeStatus["role"];
-  readonly dials: readonly Member[];
-  serve(store: Store, host: Host): Service;
-}
+export type Role = (store: Store, host: Host, place: Place) => Service;

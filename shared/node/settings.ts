@@ -1,11 +1,24 @@
 import type { Logger } from "pino";
 import type { Layout } from "../layout.js";
+import type { Domain } from "../wire/messages.js";
+
+/** Where a node keeps its data, and what that data started from. */
+export interface Home {
+  readonly id: string;
+  readonly role: "gateway" | "worker";
+  readonly folder: string;
+  /** Each domain's first configuration. Later ones are in the databases. */
+  readonly firstLayouts: readonly Layout[];
+  /** The domains that this node has a database for from the start. */
+  readonly firstDomains: readonly string[];
+  readonly domains: Domain[];
+}
 
 /** All that one node needs to run. */
-export interface NodeSettings {
-  readonly id: string;
-  readonly layout: Layout;
-  readonly folder: string;
+export interface NodeSettings extends Home {
+  readonly cluster: string;
+  /** By node id. They override those in a membership, so that a host or a port can change without a move. */
+  readonly urls: ReadonlyMap<string, string>;
   readonly listenHost: string;
   readonly mqttPort: number;
   readonly httpPort: number;

@@ -1,9 +1,10 @@
+import { type Membership } from "../membership.js";
 import type { Host } from "../net/host.js";
 import type { Link } from "../net/link.js";
 import { tickMs, ticks } from "../protocol/network.js";
 import { Scrub } from "../store/scrub.js";
 import type { DataFolder } from "./data-folder.js";
-import { dialPeer } from "./peers.js";
+import { Peers } from "./peers.js";
 import type { Role, Service } from "./role.js";
 import type { NodeSettings } from "./settings.js";
 import { discardDamaged } from "./staging.js";
@@ -15,28 +16,39 @@ const inspectTicks = ticks(1000);
 /** Having committed this much, a node looks at its free space without waiting for the next inspection. */
 const inspectAfterBytes = 1024 * 1024;
 
+export interface ShiftEvents {
+  /** Gets the failure, or nothing if a disk that refused writes takes them again. */
+  ended(error?: unknown): void;
+  /** The domain has moved on without this database. */
+  outlived(): void;
+}
+
 /** A node at work on one open database, until that fails or the node stops. */
 export class Shift {
   readonly service: Service;
   readonly scrub: Scrub;
-  private readonly links: Link[];
+  /** The store's own may be ahead of the disk. */
+  committedMembership: Membership;
+  private readonly peers: Peers;
   private readonly timer: NodeJS.Timeout;
   private ticksWorked = 0;
   private inspectedAtBytes = 0;
   private wasWhole = false;
 
-  /** `onEnd` gets the failure, or nothing if a disk that refused writes takes them again. */
   constructor(
     private readonly settings: NodeSettings,
     role: Role,
-    host: Host,
+    private readonly host: Host,
     readonly data: DataFolder,
-    private readonly onEnd: (error?: unknown) => void,
+    private readonly events: ShiftEvents,
   ) {
-    this.service = role.serve(data.store, host);
+    this.service = role(data.store, host, data.place);
+    this.committedMembership = data.store.membership;
     this.scrub = new Scrub(data.store, () => data.database.checkStructure());
-    host.start({ machine: this.service.machine, commit: () => this.commit(), fault: onEnd });
-    this.links = role.dials.map((peer) => dialPeer(settings, host, peer));
+    host.start({ machine: this.service.machine, commit: () => this.commit(), fault: events.ended });
+    this.peers = new Peers(settings, data.place.address, host, data.store);
+    this.peers.keep(this.service.dials());
+    if (this.service.standing() === "outside" && data.store.totals.changes > 0) events.outlived();
     this.timer = setInterval(() => host.run(() => this.tick()), tickMs);
   }
 
@@ -48,7 +60,7 @@ export class Shift {
       const fault = isReadOnly ? "is full or failing" : "is nearly full";
       return `its disk ${fault}, so it answers reads but takes no new values. Free some space in ${this.settings.folder}.`;
     }
-    if (doubts.first && !peersCanRestore(this.settings.layout, this.settings.id)) {
+    if (doubts.first && !peersCanRestore(this.data.place, this.data.store.membership)) {
       return `it lost data, and has no peers to heal it. Stop it and run \`ledge replace ${this.settings.id} --accept-loss\`.`;
     }
     const left = keysLeft === null ? "" : `, ${keysLeft} to go`;
@@ -57,13 +69,22 @@ export class Shift {
 
   end(): void {
     clearInterval(this.timer);
-    for (const link of this.links) link.stop();
+    this.service.end();
+    this.peers.keep([]);
     this.data.close();
   }
 
   private commit(): void {
     this.data.commit();
+    if (this.committedMembership !== this.data.store.membership) this.moved();
     if (this.data.database.bytesWritten - this.inspectedAtBytes >= inspectAfterBytes) this.inspect();
+  }
+
+  private moved(): void {
+    this.committedMembership = this.data.store.membership;
+    // After this turn's frames have left, since they tell those who are being dropped why.
+    this.host.afterCommit(() => this.peers.keep(this.service.dials()));
+    if (this.service.standing() === "outside") this.events.outlived();
   }
 
   private inspect(): void {
@@ -77,10 +98,10 @@ export class Shift {
     if (!store.isReadOnly) database.tidyIfQuietFor(quietMs);
     if (++this.ticksWorked % inspectTicks !== 0) return;
     this.inspect();
-    if (store.isReadOnly && database.takesWrites()) this.onEnd();
+    if (store.isReadOnly && database.takesWrites()) this.events.ended();
     else if (!this.wasWhole && !this.service.repair().active) {
       this.wasWhole = true;
-      discardDamaged(this.settings.folder);
+      discardDamaged(this.data.place.folder);
     }
   }
 }

@@ -1,3 +1,4 @@
+import { type Place } from "./places.js";
 import { randomInt } from "node:crypto";
 import { existsSync, mkdirSync, renameSync, rmSync } from "node:fs";
 import { dirname, join } from "node:path";
@@ -10,7 +11,7 @@ import { syncPath } from "../store/files.js";
 import { salvage } from "../store/salvage.js";
 import { SqliteDisk, schema } from "../store/sqlite-disk.js";
 import { Store } from "../store/store.js";
-import { type Place, writeIdentity } from "./identity.js";
+import { writeIdentity } from "./identity.js";
 import { markFile, readMark } from "./mark.js";
 
 /*
@@ -32,7 +33,7 @@ function* stage(place: Place, fill: (disk: Disk) => Iterable<void>): Generator<v
     const database = new Database(building, { create: true });
     try {
       database.sqlite.exec(`BEGIN; ${schema}`);
-      const disk = SqliteDisk.create(database, place.layout);
+      const disk = SqliteDisk.create(database, place);
       writeIdentity(disk, place);
       yield* fill(disk);
       database.checkpoint();
@@ -45,11 +46,12 @@ function* stage(place: Place, fill: (disk: Disk) => Iterable<void>): Generator<v
   }
   syncPath(place.folder);
   syncPath(dirname(place.folder));
+  syncPath(dirname(place.home.folder));
 }
 
 export function stageBlank(place: Place, doubt: Doubt): void {
   const steps = stage(place, (disk) => {
-    Store.format(disk, drawIncarnation(), doubt);
+    Store.format(disk, drawIncarnation(), place.membership, doubt);
     return [];
   });
   steps.next();
@@ -59,9 +61,9 @@ export function stageBlank(place: Place, doubt: Doubt): void {
 export async function stageSalvage(place: Place, owesLostBytes: boolean, signal: AbortSignal): Promise<void> {
   const old = new Database(place.folder, { create: false });
   try {
-    const from = SqliteDisk.find(old, place.layout);
+    const from = SqliteDisk.find(old, place);
     if (!from) throw damaged("it does not say whose it is");
-    const options = { incarnation: drawIncarnation(), reached: readMark(place.folder), owesLostBytes };
+    const options = { incarnation: drawIncarnation(), reached: readMark(place.folder), owesLostBytes, membership: place.membership };
     for (const _step of stage(place, (to) => salvage(from, to, options))) await nextTurn(undefined, { signal });
   } finally {
     old.close();
@@ -85,4 +87,10 @@ export function installStaged(folder: string): void {
 /** The damaged database stays until nothing is in doubt, in case it holds the only copy of something. */
 export function discardDamaged(folder: string): void {
   rmSync(join(folder, damagedFolder), { recursive: true, force: true });
+}
+
+/** A node's own folder may hold other places, so only the files go from there. */
+export function removeDatabase({ folder, home }: Place): void {
+  for (const name of [databaseFile, `${databaseFile}-wal`, markFile, damagedFolder]) rmSync(join(folder, name), { recursive: true, force: true });
+  if (folder !== home.folder) rmSync(folder, { recursive: true, force: true });
 }

@@ -1,3 +1,4 @@
+import { type Membership } from "../membership.js";
 /** A node's progress in getting back what it lost or missed. The counts start with its process. */
 export interface Repair {
   readonly active: boolean;
@@ -5,6 +6,26 @@ export interface Repair {
   /** Null while the node does not yet know which keys exist. */
   readonly keysLeft: number | null;
   readonly downloadedBytes: number;
+}
+
+/** A node that is leaving still hands over its data. One that is outside is a spare, or has left, and only redirects. */
+export type Standing = "member" | "leaving" | "outside";
+
+/** The counts start with the process. */
+export interface MoveProgress {
+  readonly keysArrived: number;
+  readonly hasArrived: boolean;
+  /** Null if the workers stay. */
+  readonly keysRecoded: number | null;
+}
+
+/** One of a node's databases. */
+export interface Seat {
+  readonly address: string;
+  readonly standing: Standing;
+  readonly membership: Membership;
+  readonly knownClock: number;
+  readonly move?: MoveProgress | undefined;
 }
 
 /** What a node says of itself, at /healthz and to `ledge status`. */
@@ -27,6 +48,7 @@ export interface NodeStatus {
   /** True from a request to scrub until a whole pass has found nothing. */
   readonly scrubbing: boolean;
   readonly damageFound: number;
+  readonly seats: Seat[];
   /** Figures that only one role has. */
   readonly details: Record<string, number>;
 }

@@ -1,3 +1,4 @@
+import { hasGateway, type Membership } from "../membership.js";
 import { setTimeout as pause } from "node:timers/promises";
 import type { Logger } from "pino";
 import { messageOf } from "../errors.js";
@@ -5,15 +6,16 @@ import type { Layout } from "../layout.js";
 import { totalDoubt } from "../store/doubts.js";
 import { diskFailureOf } from "../store/failures.js";
 import { DataFolder, hasDatabase } from "./data-folder.js";
-import type { Place } from "./identity.js";
+import type { Place } from "./places.js";
 import { stageBlank, stageSalvage } from "./staging.js";
 
 const retryMs = 1000;
 
 /** Whether a node of this layer has enough peers to get back all that it held. */
-export function peersCanRestore(layout: Layout, id: string): boolean {
-  const isWorker = layout.workers.some((member) => member.id === id);
-  return isWorker ? layout.workers.length > layout.d : layout.gatewayFailures > 0;
+export function peersCanRestore({ home, coding }: Place, { layout, previous }: Membership): boolean {
+  if (home.role === "gateway") return layout.gatewayFailures > 0 || layout.gateways.length > 1 || !hasGateway(layout, home.id);
+  const own = [layout, previous].find((one) => one?.coding === coding);
+  return !own || own.workers.length > own.d || !own.workers.some(({ id }) => id === home.id);
 }
 
 /** Gets a node a database that it can trust, whatever has happened to its disk. */
@@ -25,8 +27,7 @@ export class Storage {
   private isUnreadable = false;
 
   constructor(
-    private readonly place: Place,
-    private readonly isWorker: boolean,
+    private readonly currentPlace: () => Place,
     private readonly log: Logger,
     private readonly signal: AbortSignal,
   ) {}
@@ -41,7 +42,7 @@ export class Storage {
       try {
         if (failure === "damaged") await this.mend(error);
         else this.report(`its disk refuses writes (${messageOf(error)}). Free some space, or check the disk.`);
-        return new DataFolder(this.place, failure === "refuses writes");
+        return new DataFolder(this.currentPlace(), failure === "refuses writes");
       } catch (next) {
         // `ledge replace` holds the lock for a moment.
         const isLocked = ["UNAVAILABLE", "SQLITE_BUSY"].includes((next as { code: string }).code);
@@ -51,12 +52,13 @@ export class Storage {
   }
 
   private async mend(error: unknown): Promise<void> {
-    const { id, folder, layout } = this.place;
+    const place = this.currentPlace();
+    const { folder, home: { id, role } } = place;
     if (hasDatabase(folder) && !this.isUnreadable) {
       this.damageFound++;
       this.report(`it is saving what it can. ${messageOf(error)}`);
       try {
-        await stageSalvage(this.place, this.isWorker, this.signal);
+        await stageSalvage(place, role === "worker", this.signal);
         return;
       } catch (next) {
         if (diskFailureOf(next) !== "damaged") throw next;
@@ -64,11 +66,11 @@ export class Storage {
       }
     }
     const lost = `its database in ${folder} is ${hasDatabase(folder) ? "unreadable" : "missing"}`;
-    if (!peersCanRestore(layout, id)) {
+    if (!peersCanRestore(place, place.membership)) {
       this.report(`${lost}, and this cluster has no peers that could restore it. Mount its disk, or check --dir.`);
-    } else if (this.isWorker) {
+    } else if (role === "worker") {
       this.report(`${lost}, so it will rebuild from its peers`);
-      stageBlank(this.place, totalDoubt);
+      stageBlank(place, totalDoubt);
     } else {
       const fix = `Mount its disk. If that is lost, run \`ledge replace ${id}\` on its machine.`;
       this.report(`${lost}, so it stays out of quorums. ${fix}`);

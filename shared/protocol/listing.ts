@@ -12,6 +12,8 @@ export interface Listed {
   readonly size: number;
   /** When a worker stored it. Gateways give 0. */
   readonly at: number;
+  /** A member that reported that tag. */
+  readonly holder: string;
   /** If the quorum disagrees, only a read can tell whether the key exists. */
   readonly disputed: boolean;
 }
@@ -26,25 +28,34 @@ export interface Page {
   readonly end: string | null;
 }
 
+function firstEnd(pages: readonly { end: string | null }[]): string | null {
+  return pages.flatMap(({ end }) => end ?? []).sort(compareKeys)[0] ?? null;
+}
+
 /** Merges only as far as the shortest page reaches: past that, a member's silence does not mean absence. */
-function merge(pages: readonly Of<"page">[]): Page {
-  const ends = pages.flatMap((page) => (page.end === null ? [] : [page.end]));
-  const end = ends.sort(compareKeys)[0] ?? null;
-  const byKey = new Map<string, { tag: Tag; size: number; at: number; agreeing: number }>();
-  for (const { key, tag, size, at } of pages.flatMap((page) => page.entries)) {
-    if (end !== null && compareKeys(key, end) > 0) continue;
-    const seen = byKey.get(key) ?? { tag: noTag, size: 0, at: 0, agreeing: 0 };
-    if (tag === seen.tag) seen.agreeing++;
-    else if (higher(tag, seen.tag) === tag) byKey.set(key, { tag, size, at, agreeing: 1 });
+function upTo(end: string | null, entries: Listed[]): Page {
+  const covered = entries.filter(({ key }) => end === null || compareKeys(key, end) <= 0);
+  return { entries: covered.sort((left, right) => compareKeys(left.key, right.key)), end };
+}
+
+function merge(pages: ReadonlyMap<string, Of<"page">>): Page {
+  const byKey = new Map<string, { entry: Of<"page">["entries"][number]; holder: string; agreeing: number }>();
+  for (const [holder, { entries }] of pages) {
+    for (const entry of entries) {
+      const seen = byKey.get(entry.key);
+      if (entry.tag === seen?.entry.tag) seen.agreeing++;
+      else if (entry.tag > (seen?.entry.tag ?? noTag)) byKey.set(entry.key, { entry, holder, agreeing: 1 });
+    }
   }
-  const entries = [...byKey].map(([key, { tag, size, at, agreeing }]) => ({
-    key,
-    tag,
-    size,
-    at,
-    disputed: agreeing < pages.length,
-  }));
-  return { entries: entries.sort((left, right) => compareKeys(left.key, right.key)), end };
+  const listed = [...byKey.values()].map(({ entry: { key, tag, size, at }, holder, agreeing }) => ({ key, tag, size, at, holder, disputed: agreeing < pages.size }));
+  return upTo(firstEnd([...pages.values()]), listed);
+}
+
+/** Joins the pages of two sets of workers. */
+export function higherOfPages(left: Page, right: Page): Page {
+  const byKey = new Map(left.entries.map((entry) => [entry.key, entry]));
+  for (const entry of right.entries) if (entry.tag > (byKey.get(entry.key)?.tag ?? noTag)) byKey.set(entry.key, entry);
+  return upTo(firstEnd([left, right]), [...byKey.values()]);
 }
 
 /** Lists one page from a quorum of either layer. */
@@ -63,7 +74,7 @@ export function listPage(
 }
 
 /** The first page of all that a healing node's peers hold in a range. */
-export function inventoryPage(peers: Rounds, count: number, range: KeyRange, done: (page: Page) => void): Cancel {
+export function inventoryPage(peers: Rounds, count: number, range: KeyRange & { handover: boolean }, done: (page: Page) => void): Cancel {
   return gatherPage(peers, count, (id) => ({ kind: "ask-inventory", id, ...range }), done);
 }
 
@@ -76,7 +87,7 @@ function gatherPage(layer: Rounds, quorum: number, request: Question["request"],
       pages.set(from, reply);
       if (pages.size < quorum) return;
       layer.close(round);
-      done(merge([...pages.values()]));
+      done(merge(pages));
     },
   };
   const round = layer.start(question, layer.members.length, patienceTicks(0));

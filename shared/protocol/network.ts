@@ -17,13 +17,17 @@ export function patienceTicks(bytes: number): number {
 /** The protocol's way out. A message leaves only once the writes of its turn are on disk, and it may be lost. */
 export interface Network {
   send(to: string, message: Message): void;
+  /** Goes with each message from now on. */
+  stage: number;
+  /** Whoever has an open link. */
+  peers(): Iterable<string>;
   /** A hint for whom to ask first and when to give up. It may be wrong. */
   reaches(node: string): boolean;
 }
 
 /** One node's or client's protocol, as its host drives it. */
 export interface Machine {
-  receive(from: string, message: Message): void;
+  receive(from: string, message: Message, stage?: number): void;
   tick(): void;
   /** Called after each batch of inputs, before the disk commit. */
   endTurn(): void;

@@ -4,6 +4,8 @@ import { step, type Task } from "./tasks.js";
 export class Timers {
   private readonly waiting = new Set<{ ticksLeft: number; readonly fire: () => void }>();
 
+  private readonly conditions = new Set<() => void>();
+
   /** Returns a way to run the callback early. Either way it runs once. */
   start(ticksLeft: number, callback: () => void): () => void {
     const fire = (): void => {
@@ -22,6 +24,20 @@ export class Timers {
         isWanted = false;
       };
     });
+  }
+
+  /** Waits until something holds at the end of a turn. Returns false if the time ran out first. */
+  until(holds: () => boolean, ticksLeft: number): Task<boolean> {
+    return step((done) => {
+      const check = (): void => void (holds() && fire());
+      const fire = this.start(ticksLeft, () => this.conditions.delete(check) && done(holds()));
+      this.conditions.add(check);
+      return () => this.conditions.delete(check);
+    });
+  }
+
+  endTurn(): void {
+    if (this.conditions.size > 0) for (const check of [...this.conditions]) check();
   }
 
   tick(): void {

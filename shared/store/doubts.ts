@@ -9,6 +9,7 @@ import type { Row } from "./rows.js";
 
 /** More ranges than this are merged into one. */
 const rangesMax = 1024;
+const clearedKeysMax = 65_536;
 
 const bound = text(storedKeyBytesMax + 1);
 /** The keys from `from` up to, and without, `before`. An empty `before` is the end of all keys. */
@@ -49,16 +50,26 @@ export function mergeRanges(ranges: readonly KeyRange[]): KeyRange[] {
 export class Doubts {
   private readonly saved: Notes<Doubt>;
   private doubt: Doubt;
+  /** Single keys that were cleared ahead of their range. Forgetting one only costs clearing it again. */
+  private readonly clearedKeys = new Set<string>();
 
   static format(disk: Disk, doubt: Doubt): void {
     new Notes(disk, "store", doubtBody).set("doubts", doubt);
   }
 
-  constructor(disk: Disk) {
+  constructor(
+    disk: Disk,
+    private readonly name = "doubts",
+    ifMissing?: Doubt,
+  ) {
     this.saved = new Notes(disk, "store", doubtBody);
-    const doubt = this.saved.get("doubts");
+    const doubt = this.saved.get(name) ?? ifMissing;
     if (!doubt) throw damaged("its record of doubts is missing");
     this.doubt = doubt;
+  }
+
+  get clocksLost(): boolean {
+    return this.doubt.clocksLost;
   }
 
   get current(): Doubt {
@@ -76,17 +87,45 @@ export class Doubts {
     return this.overlap({ from: row.key, before: successor(row.key) });
   }
 
-  overlap({ from, before }: KeyRange): boolean {
-    return this.doubt.ranges.some((range) => isBefore(from, range.before) && isBefore(range.from, before));
+  overlap(range: KeyRange): boolean {
+    return this.firstWithin(range) !== undefined;
+  }
+
+  firstWithin({ from, before }: KeyRange): KeyRange | undefined {
+    const found = this.doubt.ranges.find((range) => isBefore(from, range.before) && isBefore(range.from, before));
+    if (!found || (before === successor(from) && this.clearedKeys.has(from))) return undefined;
+    return {
+      from: compareKeys(from, found.from) > 0 ? from : found.from,
+      before: before !== "" && isBefore(before, found.before) ? before : found.before,
+    };
+  }
+
+  set(doubt: Doubt): void {
+    this.clearedKeys.clear();
+    this.save(doubt);
+  }
+
+  clear({ from, before }: KeyRange): void {
+    const ranges = this.doubt.ranges.flatMap((range) => {
+      if (!isBefore(from, range.before) || !isBefore(range.from, before)) return [range];
+      const below = compareKeys(range.from, from) < 0 ? [{ from: range.from, before: from }] : [];
+      return before !== "" && isBefore(before, range.before) ? [...below, { from: before, before: range.before }] : below;
+    });
+    if (ranges.length > this.doubt.ranges.length && before === successor(from)) {
+      if (this.clearedKeys.size >= clearedKeysMax) this.clearedKeys.clear();
+      this.clearedKeys.add(from);
+    } else if (ranges.length === 0) this.set(noDoubt);
+    else if (ranges.length <= rangesMax) this.save({ ...this.doubt, ranges });
   }
 
   /** The first range is healed up to and with `end`, or wholly if that is null. */
   healed(end: string | null): void {
-    const [first, ...rest] = this.doubt.ranges;
-    const from = end === null ? undefined : successor(end);
-    const ranges =
-      first && from !== undefined && isBefore(from, first.before) ? [{ from, before: first.before }, ...rest] : rest;
-    this.doubt = ranges.length > 0 ? { ...this.doubt, ranges } : noDoubt;
-    this.saved.set("doubts", this.doubt);
+    const { first } = this;
+    if (first) this.clear({ from: first.from, before: end === null ? first.before : successor(end) });
+  }
+
+  private save(doubt: Doubt): void {
+    this.doubt = doubt;
+    this.saved.set(this.name, doubt);
   }
 }

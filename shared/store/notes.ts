@@ -29,14 +29,13 @@ export class Notes<T> {
     this.disk.deleteNote(this.prefix + name);
   }
 
-  *all(): Generator<[name: string, value: T]> {
-    for (
-      let page = this.after("", notesPerPage);
-      page.length > 0;
-      page = this.after(page.at(-1)?.[0] ?? "", notesPerPage)
-    ) {
-      yield* page;
-    }
+  all(): Generator<[name: string, value: T]> {
+    return this.from("", notesPerPage);
+  }
+
+  /** Every note after a name, read `atOnce` at a time. */
+  *from(name: string, atOnce: number): Generator<[name: string, value: T]> {
+    for (let page = this.after(name, atOnce); page.length > 0; page = this.after(page.at(-1)?.[0] ?? "", atOnce)) yield* page;
   }
 
   after(name: string, limit: number): [name: string, value: T][] {

@@ -2,7 +2,7 @@ import { innerRoot, isInner } from "../inner-keys.js";
 import { compareKeys, filterPrefix, matcher } from "../keys.js";
 import { noTag, type Tag } from "../tags.js";
 import type { Of } from "../wire/messages.js";
-import { isBefore, successor } from "./doubts.js";
+import { type Doubts, isBefore, type KeyRange, successor } from "./doubts.js";
 import { newestOf, type Row } from "./rows.js";
 import type { Store } from "./store.js";
 
@@ -20,11 +20,12 @@ function scan(
   before: string,
   wanted: (key: string) => boolean,
   current: Current,
+  doubts: Pick<Doubts, "overlap">,
 ): Of<"page"> | undefined {
   const scanned = before === successor(from) ? [] : store.rowsAfter(from, rowsPerPageMax);
   const last = scanned[rowsPerPageMax - 1]?.key;
   const end = last !== undefined && isBefore(last, before) ? last : null;
-  if (store.doubts.overlap({ from, before: end === null ? before : successor(end) })) return undefined;
+  if (doubts.overlap({ from, before: end === null ? before : successor(end) })) return undefined;
   const entries: Of<"page">["entries"] = [];
   for (const row of [store.get(from), ...scanned]) {
     const { tag, size, at = 0 } = current(row);
@@ -33,21 +34,33 @@ function scan(
   return { kind: "page", id, entries, end };
 }
 
-/** Answers a listing. `current` picks the version of a row that this layer reports. */
-export function pageOf(store: Store, request: Of<"list" | "list-inner">, current: Current): Of<"page"> | undefined {
-  const { id, after } = request;
+type Listing = Of<"list" | "list-inner">;
+
+/** The keys that a listing has yet to look at. */
+export function rangeOf(request: Listing): KeyRange {
   const prefix = request.kind === "list" ? filterPrefix(request.filter) : request.prefix;
-  const from = compareKeys(after, prefix) < 0 ? prefix : after;
-  if (request.kind === "list-inner")
-    return scan(store, id, from, prefix + afterAnyCharacter, (key) => key !== after && isInner(key), current);
+  const from = compareKeys(request.after, prefix) < 0 ? prefix : request.after;
+  const isOneKey = request.kind === "list" && prefix === request.filter;
+  return { from, before: isOneKey ? successor(prefix) : prefix && prefix + afterAnyCharacter };
+}
+
+/** Answers a listing. `current` picks the version of a row that this layer reports. */
+export function pageOf(store: Store, request: Listing, current: Current, doubts: Pick<Doubts, "overlap"> = store.doubts): Of<"page"> | undefined {
+  const { id, after } = request;
+  const { from, before } = rangeOf(request);
+  if (request.kind === "list-inner") return scan(store, id, from, before, (key) => key !== after && isInner(key), current, doubts);
   const matches = matcher(request.filter);
-  const before = prefix === request.filter ? successor(prefix) : prefix && prefix + afterAnyCharacter;
-  const page = scan(store, id, from, before, (key) => key !== after && !isInner(key) && matches(key), current);
+  const page = scan(store, id, from, before, (key) => key !== after && !isInner(key) && matches(key), current, doubts);
   // There can be far more inner keys than others, so the next page starts past them all.
   return page?.end && isInner(page.end) ? { ...page, end: innerRoot + afterAnyCharacter } : page;
 }
 
-/** Answers a peer that is healing: every key in a range, with the newest tag held, committed or not. */
-export function inventoryOf(store: Store, { id, from, before }: Of<"ask-inventory">): Of<"page"> | undefined {
-  return scan(store, id, from, before, () => true, newestOf);
+/** Answers a node that is healing or taking over: every key in a range. */
+export function inventoryOf(
+  store: Store,
+  { id, from, before }: Of<"ask-inventory">,
+  current: Current = newestOf,
+  doubts: Pick<Doubts, "overlap"> = store.doubts,
+): Of<"page"> | undefined {
+  return scan(store, id, from, before, () => true, current, doubts);
 }

@@ -1,3 +1,4 @@
+import { type Membership } from "../membership.js";
 import { compareKeys } from "../keys.js";
 import { clockOf, noTag } from "../tags.js";
 import { openChecked } from "./checksums.js";
@@ -7,7 +8,7 @@ import { readJournal } from "./journal.js";
 import { Notes } from "./notes.js";
 import { decodeRow, type Linked } from "./row-table.js";
 import { apply, type Change, emptyRow, emptyTotals, type Row, type Totals, totalsBody } from "./rows.js";
-import { Store } from "./store.js";
+import { membershipNotes, Store } from "./store.js";
 import { bytesOf } from "./verify.js";
 
 const rowsPerStep = 1024;
@@ -19,6 +20,8 @@ type Reached = Pick<Totals, "incarnation" | "changes">;
 
 export interface SalvageOptions {
   readonly incarnation: number;
+  /** Used if the old disk's own is lost. */
+  readonly membership: Membership;
   /** How far the old disk is known to have got. */
   readonly reached: Reached | undefined;
   /** A worker must rebuild a lost fragment. A gateway can do without a lost value that the workers have. */
@@ -47,7 +50,8 @@ function* readable<T>(items: () => Iterable<T>): Generator<T> {
  * It yields between steps, so that its caller can stay responsive.
  */
 export function* salvage(from: Disk, to: Disk, options: SalvageOptions): Generator<void, Doubt> {
-  Store.format(to, options.incarnation, totalDoubt);
+  const membership = attempt(() => membershipNotes(from).get("membership"));
+  Store.format(to, options.incarnation, membership ?? options.membership, totalDoubt);
   const store = new Store(to);
   const { totals, journal, complete } = replayJournal(from, options.reached);
   const earlier = attempt(() => new Doubts(from).current) ?? totalDoubt;
@@ -62,17 +66,29 @@ export function* salvage(from: Disk, to: Disk, options: SalvageOptions): Generat
     store.commit();
     yield;
   }
-  for (const { key, body } of readable(() => from.allNotes())) {
-    if (attempt(() => openChecked(body, key)) && !notesLeftBehind.test(key)) to.putNote(key, body);
-  }
+  // Peers must make up for lost claims, votes and history before this node is counted on for any of them.
+  const hasNotes = copyNotes(from, to) || options.owesLostBytes || !membership?.layout.gatewayFailures;
 
   store.raiseClocks(totals);
-  const doubt = complete
+  const doubt = complete && membership && hasNotes
     ? { ranges: mergeRanges(ranges), clocksLost: earlier.clocksLost, clock: store.totals.knownClock }
     : totalDoubt;
   Doubts.format(to, doubt);
   store.commit();
   return doubt;
+}
+
+/** Returns whether none was lost. */
+function copyNotes(from: Disk, to: Disk): boolean {
+  let whole = true;
+  const readToEnd = attempt(() => {
+    for (const { key, body } of from.allNotes()) {
+      if (!attempt(() => openChecked(body, key))) whole = false;
+      else if (!notesLeftBehind.test(key)) to.putNote(key, body);
+    }
+    return true;
+  });
+  return whole && readToEnd === true;
 }
 
 function replayJournal(

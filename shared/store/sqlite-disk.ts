@@ -1,11 +1,15 @@
-import type { Scope } from "../wire/frames.js";
 import type { Database } from "./database.js";
 import type { Disk, DiskRow, OwedKey, RowIndexes } from "./disk.js";
 
-/** A space is one configuration of one domain. Every other table is divided by it. */
+export interface Scope {
+  readonly domain: string;
+  readonly coding: number;
+}
+
+/** A space is one coding of one domain. Every other table is divided by it. */
 export const schema = `
   CREATE TABLE spaces (
-    space INTEGER PRIMARY KEY, domain TEXT NOT NULL, configuration INTEGER NOT NULL, UNIQUE (domain, configuration));
+    space INTEGER PRIMARY KEY, domain TEXT NOT NULL, coding INTEGER NOT NULL, UNIQUE (domain, coding));
   CREATE TABLE rows (
     space INTEGER, key TEXT, seq INTEGER, owed INTEGER, pending INTEGER, body BLOB, PRIMARY KEY (space, key)) WITHOUT ROWID;
   CREATE INDEX rows_by_seq ON rows (space, seq);
@@ -57,14 +61,14 @@ export class SqliteDisk implements Disk {
   private readonly sql: ReturnType<typeof prepareStatements>;
   private readonly firstBlob: number;
 
-  static create(database: Database, { domain, configuration }: Scope): SqliteDisk {
+  static create(database: Database, { domain, coding }: Scope): SqliteDisk {
     const insert = database.sqlite.prepare("INSERT INTO spaces VALUES (NULL, ?, ?)");
-    return new SqliteDisk(database, Number(database.write(insert, domain, configuration).lastInsertRowid));
+    return new SqliteDisk(database, Number(database.write(insert, domain, coding).lastInsertRowid));
   }
 
-  static find(database: Database, { domain, configuration }: Scope): SqliteDisk | undefined {
-    const select = database.sqlite.prepare("SELECT space FROM spaces WHERE domain = ? AND configuration = ?");
-    const space = select.pluck().get(domain, configuration);
+  static find(database: Database, { domain, coding }: Scope): SqliteDisk | undefined {
+    const select = database.sqlite.prepare("SELECT space FROM spaces WHERE domain = ? AND coding = ?");
+    const space = select.pluck().get(domain, coding);
     return typeof space === "number" ? new SqliteDisk(database, space) : undefined;
   }
 

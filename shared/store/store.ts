@@ -1,3 +1,5 @@
+import { membershipField } from "../wire/messages.js";
+import { type Membership } from "../membership.js";
 import { crc32 } from "node:zlib";
 import { compareKeys } from "../keys.js";
 import { ticks } from "../protocol/network.js";
@@ -36,6 +38,12 @@ const rememberedNewsMax = 8192;
 /** A row as it was when folded. */
 export type News = Readonly<Pick<Row, "seq" | "key" | "tag" | "size" | "owed">>;
 
+const raw: Field<Uint8Array> = { write: (out, value) => out.raw(value), read: (input) => input.rest() };
+
+export function membershipNotes(disk: Disk): Notes<Membership> {
+  return new Notes<Membership>(disk, "store", membershipField);
+}
+
 function byKey(left: Row, right: Row): number {
   return compareKeys(left.key, right.key);
 }
@@ -51,6 +59,7 @@ export class Store {
   readonly doubts: Doubts;
   /** Its host clears this while the disk is nearly full, so that the room left serves to make more. */
   hasRoom: boolean;
+  private currentMembership: Membership;
   private changesOnDisk: number;
   private readonly table: RowTable;
   private readonly savedTotals: Notes<Totals>;
@@ -67,7 +76,8 @@ export class Store {
   private ticksQuiet = 0;
 
   /** Writes an empty store on a blank disk. */
-  static format(disk: Disk, incarnation: number, doubt: Doubt = noDoubt): void {
+  static format(disk: Disk, incarnation: number, membership: Membership, doubt: Doubt = noDoubt): void {
+    membershipNotes(disk).set("membership", membership);
     new RowTable(disk).create();
     new Notes(disk, "store", totalsBody).set("totals", { ...emptyTotals(), incarnation });
     Doubts.format(disk, doubt);
@@ -86,8 +96,30 @@ export class Store {
     const totals = this.savedTotals.get("totals");
     if (!totals) throw damaged("its totals are missing");
     this.totals = totals;
+    const membership = membershipNotes(disk).get("membership");
+    if (!membership) throw damaged("its membership is missing");
+    this.currentMembership = membership;
     for (const made of readJournal(disk, totals.changes)) this.remember(made);
     this.changesOnDisk = totals.changes;
+  }
+
+  get membership(): Membership {
+    return this.currentMembership;
+  }
+
+  set membership(membership: Membership) {
+    this.currentMembership = membership;
+    membershipNotes(this.disk).set("membership", membership);
+  }
+
+  /** A second record of doubts, beside the store's own. */
+  moreDoubts(name: string, ifMissing: Doubt): Doubts {
+    return new Doubts(this.disk, name, ifMissing);
+  }
+
+  /** For copying notes between nodes without knowing what they say. */
+  rawNotes(subject: string): Notes<Uint8Array> {
+    return this.notes(subject, raw);
   }
 
   notes<T>(subject: string, field: Field<T>): Notes<T> {
@@ -173,8 +205,8 @@ export class Store {
     return verifyDisk(this.disk, (row) => this.unfolded.get(row.key) ?? row);
   }
 
-  /** For salvage: the rows that were lost may have held the highest clocks. */
-  raiseClocks({ committedClock, knownClock }: Totals): void {
+  /** For clocks that no row here shows. */
+  raiseClocks({ committedClock, knownClock }: Pick<Totals, "committedClock" | "knownClock">): void {
     this.fold();
     this.totals.committedClock = Math.max(this.totals.committedClock, committedClock);
     this.totals.knownClock = Math.max(this.totals.knownClock, knownClock);

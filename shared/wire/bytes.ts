@@ -37,6 +37,11 @@ export class ByteWriter {
 
   bytes(value: Uint8Array): void {
     this.uint(value.length);
+    this.raw(value);
+  }
+
+  /** Without a length, so nothing may follow. */
+  raw(value: Uint8Array): void {
     this.reserve(value.length);
     this.buffer.set(value, this.length);
     this.length += value.length;
@@ -106,6 +111,12 @@ export class ByteReader {
   bytes(bytesMax: number): Uint8Array {
     const start = this.skip(bytesMax);
     return new Uint8Array(this.buffer.buffer, this.buffer.byteOffset + start, this.at - start);
+  }
+
+  rest(): Uint8Array {
+    const start = this.at;
+    this.at = this.buffer.length;
+    return this.buffer.subarray(start);
   }
 
   private skip(bytesMax: number): number {

@@ -35,6 +35,7 @@ const layout = checked(
     cluster: name,
     domain: name,
     configuration: uint,
+    coding: uint,
     gateways: members,
     workers: members,
     gatewayFailures: uint,
@@ -45,16 +46,38 @@ const layout = checked(
   (value) => layoutProblem(value)?.rule,
 );
 
+export const membershipField = struct({ layout, previous: optional(layout), fromCloud: flag, clock: uint });
+const membership = membershipField;
+const domain = struct({ name, prefix: keyOrEmpty, gateways: list(text(1024), 1024), workers: list(text(1024), 1024) });
+export type Domain = TypeOf<typeof domain>;
+
+/** How far the previous workers' keys have been copied to the workers of `coding`. */
+export const recodingField = struct({ coding: uint, from: keyBound, keys: uint, done: flag });
+const noteName = text(2 * storedKeyBytesMax);
+
 /** Every message, with its code on the wire. A reply repeats its request's id, or else its tag. */
 export const message = union({
-  // Opening a link. Clients leave `cluster` and `node` empty.
-  hello: [1, { cluster: name, node: name }],
-  welcome: [2, { node: name, layout }],
+  // Opening a link. Clients leave `cluster` and `node` empty, and may leave `domain` empty and `coding` 0 for any.
+  // A node sends its membership, from which a worker can start a place that it lacks. `prepare` starts an empty one.
+  hello: [1, { cluster: name, node: name, domain: name, coding: uint, membership: optional(membership), prepare: flag }],
+  welcome: [2, { node: name, membership, domains: list(domain, 256) }],
   refused: [3, { reason: prose }],
   "ask-status": [4, { id }],
   status: [5, { id, json: prose }],
   done: [6, { id }],
   scrub: [7, {}],
+
+  // Moves. Whoever is asked at an earlier stage answers with its membership.
+  membership: [60, { membership }],
+  "ask-membership": [61, {}],
+  propose: [62, { layout }],
+  moving: [63, { hasArrived: flag, recoding: optional(recodingField) }],
+  "ask-notes": [64, { id, subject: name, handover: flag, after: noteName }],
+  notes: [65, { id, known: uint, notes: list(struct({ name: noteName, body: bytes(sealedBytesMax + 1024) }), pageEntriesMax) }],
+
+  // Paxos. A ballot without a value asks for a promise, and one with a value asks to accept it.
+  ballot: [66, { id, key, base: name, ballot: tag, value: optional(value) }],
+  voted: [67, { id, promised: tagOrNone, accepted: tagOrNone, value }],
 
   // Writing. A guard names a device's connection, which may write only until that device connects again.
   "ask-clock": [10, { id, guards: list(struct({ client, stamp: tag }), guardsMax) }],
@@ -80,7 +103,7 @@ export const message = union({
   "list-inner": [38, { id, prefix: keyOrEmpty, after: keyOrEmpty }],
   page: [31, { id, entries: list(struct({ key, tag, size, at: uint }), pageEntriesMax), end: optional(keyOrEmpty) }],
 
-  "ask-inventory": [37, { id, from: keyBound, before: keyBound }],
+  "ask-inventory": [37, { id, from: keyBound, before: keyBound, handover: flag }],
 
   flush: [32, { id }],
   watch: [33, { id, filter }],
@@ -129,5 +152,17 @@ export const message = union({
 });
 
 export type Message = TypeOf<typeof message>;
+/** What the `ledge` command says in `node` to move a domain. No id starts with a $. */
+export const adminName = "$admin";
+
+export const clientHello: Of<"hello"> = {
+  kind: "hello",
+  cluster: "",
+  node: "",
+  domain: "",
+  coding: 0,
+  membership: null,
+  prepare: false,
+};
 export type Kind = Message["kind"];
 export type Of<K extends Kind> = Extract<Message, { kind: K }>;

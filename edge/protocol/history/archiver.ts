@@ -31,12 +31,15 @@ export class Archiver {
   private age = 0;
   private hasPassedOldWrites = false;
 
-  constructor(
-    private readonly context: Context,
-    private readonly gateway: Gateway,
-    private readonly client: Client,
-  ) {
-    this.packer = new Packer(context, client, this.timers, () => gateway.offloads.hasten());
+  private readonly context: Context;
+  private readonly client: Client;
+
+  /** A move replaces the node's gateway, while the work here goes on. */
+  constructor(private readonly node: { readonly context: Context; readonly client: Client; readonly gateway: Gateway }) {
+    const { context, client } = node;
+    this.context = context;
+    this.client = client;
+    this.packer = new Packer(context, client, this.timers, () => node.gateway.offloads.hasten());
     new Retention(context, client, this.timers, this.packer.tailsBegun, (key, owner) => {
       if (!this.busy.has(key) && this.hasRoom()) this.begin(key, 0, (now) => this.packer.closeTail(key, owner, now));
     });
@@ -44,25 +47,24 @@ export class Archiver {
   }
 
   tick(): void {
-    if (!this.gateway.offloads.uplinkIsUp()) return;
+    if (!this.node.gateway.offloads.uplinkIsUp()) return;
     this.age++;
     this.timers.tick();
   }
 
   private *sweeps(): Task<void> {
-    const { flushes } = this.gateway;
     for (;;) {
       let rest = restTicks;
       do yield* this.timers.sleep(1);
-      while (--rest > 0 && !flushes.waitsForHistory);
-      const ended = flushes.historySweepBegins();
+      while (--rest > 0 && !this.node.gateway.flushes.waitsForHistory);
+      const ended = this.node.gateway.flushes.historySweepBegins();
       ended(yield* this.sweep());
     }
   }
 
   /** Returns the lowest clock that it found in the log. */
   private *sweep(): Task<number> {
-    const { history } = this.gateway;
+    const { history } = this.node.gateway;
     const earlier = this.waiting;
     this.waiting = new Map();
     let lowestClock = Number.POSITIVE_INFINITY;
@@ -84,7 +86,7 @@ export class Archiver {
 
   private archive(key: string, mayBeStored: boolean): void {
     const { context, packer } = this;
-    const { history } = this.gateway;
+    const { history } = this.node.gateway;
     const batch = history.batchOf(key);
     if (batch.length === 0) return;
     const bytes = batch.reduce((sum, { payload }) => sum + (payload?.length ?? 0) + 128, 0);

@@ -1,0 +1,52 @@
+import type { Membership } from "../../shared/membership.js";
+import { Cloud } from "../../shared/protocol/cloud.js";
+import type { Resident } from "../../shared/protocol/follower.js";
+import type { Found } from "../../shared/protocol/found.js";
+import type { Page, Selection } from "../../shared/protocol/listing.js";
+import type { Cancel, Network } from "../../shared/protocol/network.js";
+import { Operations } from "../../shared/protocol/operations.js";
+import type { Random } from "../../shared/tags.js";
+import type { Message } from "../../shared/wire/messages.js";
+
+/** Reads from the workers alone, wherever they move. */
+export class CloudClient implements Resident {
+  private readonly operations = new Operations();
+  private cloud: Cloud;
+
+  constructor(
+    membership: Membership,
+    private readonly network: Network,
+    private readonly random: Random,
+  ) {
+    this.cloud = new Cloud(membership, network, random);
+  }
+
+  read(key: string, done: (found: Found) => void): Cancel {
+    return this.operations.run((finish) => this.cloud.read(key, finish), done);
+  }
+
+  list(selection: Selection, after: string, done: (page: Page) => void): Cancel {
+    return this.operations.run((finish) => this.cloud.list(selection, after, finish), done);
+  }
+
+  move(membership: Membership): boolean {
+    this.operations.restartAround(() => {
+      this.cloud = new Cloud(membership, this.network, this.random);
+    });
+    return true;
+  }
+
+  receive(from: string, message: Message): void {
+    this.cloud.receive(from, message);
+  }
+
+  tick(): void {
+    this.cloud.tick();
+  }
+
+  endTurn(): void {}
+
+  linkChanged(peer: string, up: boolean): void {
+    this.cloud.linkChanged(peer, up);
+  }
+}

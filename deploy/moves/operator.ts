@@ -1,0 +1,107 @@
+import { setTimeout as pause } from "node:timers/promises";
+import { LedgeError } from "../../shared/errors.js";
+import { type Layout, workerAddress } from "../../shared/layout.js";
+import { type Membership, stageOf } from "../../shared/membership.js";
+import { adminName, type Message, type Of } from "../../shared/wire/messages.js";
+import { print } from "../cli/output.js";
+import { type Directory, type Survey, survey } from "../survey.js";
+import { visit } from "../visit.js";
+import { membershipIn } from "./plan.js";
+
+const answerMs = 3000;
+const pollMs = 250;
+const reportMs = 2000;
+
+/** How far a move has got, in words. */
+export function progressOf({ nodes }: Survey, { layout }: Membership): string {
+  const moves = nodes.flatMap((node) =>
+    (node.up ? node.seats : []).flatMap(({ membership, move }) => (move && membership.layout.domain === layout.domain ? [move] : [])),
+  );
+  const count = (figures: number[]): string => Math.max(0, ...figures).toLocaleString("en");
+  const arrived = `${moves.filter((move) => move.hasArrived).length} of ${layout.gateways.length} gateways have every key`;
+  const recoded = moves.flatMap(({ keysRecoded }) => keysRecoded ?? []);
+  const handed = `${arrived} (${count(moves.map((move) => move.keysArrived))} so far)`;
+  return recoded.length > 0 ? `${handed}, and ${count(recoded)} are on the new workers` : handed;
+}
+
+/** The command's side of a move. It starts one and watches; the cluster does the work, with or without it. */
+export class Operator {
+  private readonly deadline: number;
+
+  constructor(
+    private readonly directory: Directory,
+    private readonly domain: string,
+    timeoutSeconds: number,
+  ) {
+    this.deadline = performance.now() + timeoutSeconds * 1000;
+  }
+
+  survey(): Promise<Survey> {
+    return survey(this.directory, answerMs);
+  }
+
+  /** Has each of the next workers make an empty database. One that misses this repairs later, as after a lost disk. */
+  async prepare(current: Membership, next: Layout): Promise<void> {
+    const answers = await Promise.all(next.workers.map(({ url }) => this.tell(url, current, { coding: next.coding, prepare: true })));
+    const missed = next.workers.filter(({ id }, at) => {
+      const answer = answers[at];
+      return typeof answer !== "object" || !answer.seats.some(({ address }) => address === workerAddress(id, next.coding));
+    });
+    if (missed.length <= next.workerFailures) return;
+    const cause = `${missed.map(({ id }) => id).join(", ")} could not make room for the new fragments.`;
+    throw new LedgeError("UNAVAILABLE", cause, "Check their disks and logs. Nothing was changed.");
+  }
+
+  /** Returns whichever configuration was decided, or one after it. */
+  async propose(current: Membership, layout: Layout): Promise<Membership> {
+    for (let attempt = 0; ; attempt++) {
+      const gateway = current.layout.gateways[attempt % current.layout.gateways.length];
+      await this.tell(this.urlOf(gateway?.id) ?? gateway?.url ?? "", current, {}, [{ kind: "propose", layout }]);
+      await this.wait("The gateways have not decided. They may still do so.");
+      const now = membershipIn(await this.survey(), this.domain);
+      if (now.layout.configuration >= layout.configuration) return now;
+    }
+  }
+
+  /** Tells nodes of a membership that no gateway decided. */
+  async impose(membership: Membership, urls: readonly string[]): Promise<void> {
+    await Promise.all(urls.map((url) => this.tell(url, membership, {})));
+  }
+
+  /** Returns once enough of the new members know that the move is over, so that none needs the old ones again. */
+  async follow(moving: Membership): Promise<void> {
+    const { layout } = moving;
+    const over = stageOf({ ...moving, previous: null });
+    const layers = moving.previous?.coding === layout.coding && !moving.fromCloud ? (["gateways"] as const) : (["gateways", "workers"] as const);
+    for (let reportAt = performance.now() + reportMs; ; ) {
+      const result = await this.survey();
+      const knows = (id: string): boolean =>
+        result.nodes.some(
+          (node) => node.id === id && node.up && node.seats.some(({ membership }) => membership.layout.domain === layout.domain && stageOf(membership) >= over),
+        );
+      const budget = { gateways: layout.gatewayFailures, workers: layout.workerFailures };
+      if (stageOf(membershipIn(result, this.domain)) > over) return;
+      if (layers.every((layer) => layout[layer].filter(({ id }) => !knows(id)).length <= budget[layer])) return;
+      if (performance.now() >= reportAt) {
+        reportAt = performance.now() + reportMs;
+        await print(`Moving: ${progressOf(result, moving)}.\n`);
+      }
+      await this.wait("The move is not over. The cluster goes on with it, so keep the old nodes running.");
+    }
+  }
+
+  private urlOf(id: string | undefined): string | undefined {
+    return this.directory.nodes.find((node) => node.id === id)?.url;
+  }
+
+  private async wait(ifLate: string): Promise<void> {
+    if (performance.now() > this.deadline) throw new LedgeError("TIMEOUT", ifLate, "Run the same command again to follow it.");
+    await pause(pollMs);
+  }
+
+  private tell(url: string, membership: Membership, asks: Partial<Of<"hello">>, messages: Message[] = []): ReturnType<typeof visit> {
+    const { cluster, domain } = membership.layout;
+    const hello = { kind: "hello", cluster, node: adminName, domain, coding: 0, membership, prepare: false, ...asks } as const;
+    return visit(url, hello, [...messages, { kind: "ask-status", id: 0 }], answerMs);
+  }
+}

@@ -1,0 +1,35 @@
+import { patienceTicks } from "../../shared/protocol/network.js";
+import type { Question, Rounds } from "../../shared/protocol/rounds.js";
+import type { Step } from "../../shared/protocol/tasks.js";
+import type { Tag } from "../../shared/tags.js";
+import type { Of } from "../../shared/wire/messages.js";
+
+export type Ballot = Omit<Of<"ballot">, "kind" | "id">;
+
+/** Either a quorum's answers to this ballot, or the higher one that some gateway has promised. */
+export type Tally = { readonly answers: Of<"voted">[] } | { readonly outbidBy: Tag };
+
+/** One phase of Paxos. */
+export function holdBallot(gateways: Rounds, quorum: number, ballot: Ballot): Step<Tally> {
+  return (done) => {
+    const answers = new Map<string, Of<"voted">>();
+    const question: Question = {
+      request: (id) => ({ kind: "ballot", id, ...ballot }),
+      reply(round, from, reply) {
+        if (reply.kind !== "voted") return;
+        const isOutbid = reply.promised > ballot.ballot;
+        if (!isOutbid && answers.set(from, reply).size < quorum) return;
+        gateways.close(round);
+        done(isOutbid ? { outbidBy: reply.promised } : { answers: [...answers.values()] });
+      },
+    };
+    const round = gateways.start(question, gateways.members.length, patienceTicks(ballot.value?.length ?? 0));
+    return () => gateways.close(round);
+  };
+}
+
+/** The value that a proposer must carry on with, if any gateway has accepted one. */
+export function lastAccepted(answers: readonly Of<"voted">[]): Uint8Array | undefined {
+  const last = answers.reduce((best, answer) => (answer.accepted > best.accepted ? answer : best));
+  return last.accepted ? last.value : undefined;
+}

@@ -1,0 +1,24 @@
+import { hasGateway, type Membership } from "../../../shared/membership.js";
+import { mergeRanges, noDoubt, totalDoubt } from "../../../shared/store/doubts.js";
+import type { Context } from "../context.js";
+import { forgetVoteOnNextMove } from "./proposals.js";
+
+/** Records a new stage, and what this gateway may lack in it. */
+export function enter(context: Context, next: Membership): void {
+  const { store, self, awaited } = context;
+  const { layout } = store.membership;
+  // The latest configuration whose data others now count on this gateway to hold.
+  const counted = next.previous ?? next.layout;
+  const wasThere = layout.configuration === counted.configuration && hasGateway(layout, self);
+  if (hasGateway(counted, self) && !next.fromCloud) {
+    // It slept through a move, or the others finished one without it. So it heals from them, as after a lost disk.
+    const ranges = mergeRanges([...store.doubts.current.ranges, ...awaited.current.ranges]);
+    if (!wasThere) store.doubts.set(totalDoubt);
+    else if (awaited.first) store.doubts.set({ ...totalDoubt, ranges });
+  }
+  awaited.set(next.previous && hasGateway(next.layout, self) ? totalDoubt : noDoubt);
+  forgetVoteOnNextMove(context);
+  store.raiseClocks({ committedClock: next.clock, knownClock: next.clock });
+  store.membership = next;
+  context.moved();
+}

@@ -1,0 +1,122 @@
+import { type Layout, Shape } from "../../../shared/layout.js";
+import type { Cloud } from "../../../shared/protocol/cloud.js";
+import type { Found } from "../../../shared/protocol/found.js";
+import { higherOfPages, inventoryPage, type Listed, type Page } from "../../../shared/protocol/listing.js";
+import { Rounds } from "../../../shared/protocol/rounds.js";
+import { all, runTask, step, type Task } from "../../../shared/protocol/tasks.js";
+import type { Timers } from "../../../shared/protocol/timers.js";
+import { type KeyRange, successor } from "../../../shared/store/doubts.js";
+import { noTag } from "../../../shared/tags.js";
+import type { Commits } from "../commits.js";
+import type { Context } from "../context.js";
+import { fetchFrom, Refill, type Supply } from "../refill.js";
+import { copyNotes, type SharedSubject } from "./shared-notes.js";
+
+/** A request past this goes unanswered, and its client repeats it. */
+const urgentRangesMax = 4096;
+
+/**
+ * Brings a gateway of a new configuration all that the previous one finished. Any quorum of those gateways knows it,
+ * and answers only after it has stopped taking part there. Writes need just the clock, so they go on almost at once.
+ * A read of a key that has not arrived has it fetched ahead of the rest.
+ */
+export class Handover {
+  readonly sources: Rounds;
+  readonly refill: Refill;
+  private readonly quorum: number;
+  private readonly urgent = new Map<string, (() => void)[]>();
+  private urgentCount = 0;
+  private hasHistory = false;
+
+  constructor(
+    private readonly context: Context,
+    previous: Layout,
+    private readonly cloud: Cloud,
+    private readonly commits: Commits,
+    timers: Timers,
+  ) {
+    const { gateways, gatewayQuorum } = new Shape(previous);
+    const { fromCloud } = context.store.membership;
+    this.quorum = gatewayQuorum;
+    this.sources = new Rounds(fromCloud ? [] : gateways, context.network, context.random);
+    const fromGateways: Supply = {
+      list: (range) => step<Page>((done) => inventoryPage(this.sources, gatewayQuorum, { ...range, handover: true }, done)),
+      fetch: fetchFrom(context, gateways),
+    };
+    this.refill = new Refill(context, context.awaited, fromCloud ? this.fromWorkers() : fromGateways, timers);
+    runTask(this.run(), () => {});
+  }
+
+  get isDone(): boolean {
+    return this.hasHistory && !this.context.awaited.first;
+  }
+
+  /** Fetches the start of what is awaited in a range, and then calls `retry`. */
+  hurry(wanted: KeyRange, retry: () => void): void {
+    const range = this.context.awaited.firstWithin(wanted);
+    if (!range || this.urgentCount >= urgentRangesMax) return;
+    const name = `${range.from}\0${range.before}`;
+    const retries = this.urgent.get(name) ?? [];
+    this.urgentCount++;
+    if (retries.push(retry) > 1) return;
+    this.urgent.set(name, retries);
+    runTask(this.refill.firstPageOf(range), () => {
+      this.urgent.delete(name);
+      this.urgentCount -= retries.length;
+      // If there was no room to record it, asking again at once would go round for ever.
+      if (!this.context.awaited.overlap({ from: range.from, before: successor(range.from) }))
+        for (const again of retries) again();
+    });
+  }
+
+  private *run(): Task<void> {
+    const { store, awaited } = this.context;
+    if (awaited.clocksLost) {
+      const known = Math.max(...(yield* all([this.copy("claim"), this.copy("vote")])));
+      const clock = Math.max(known + 1, store.membership.clock);
+      store.raiseClocks({ committedClock: clock, knownClock: clock });
+      awaited.set({ ...awaited.current, clocksLost: false, clock });
+      this.context.clocksArrived();
+    }
+    // Payloads go first, since an entry without its payload is taken for damaged.
+    yield* this.copy("history-payload");
+    yield* this.copy("history");
+    this.hasHistory = true;
+    yield* this.refill.everything();
+  }
+
+  private *copy(subject: SharedSubject): Task<number> {
+    const { store } = this.context;
+    if (store.membership.fromCloud) return 0;
+    return yield* copyNotes(store, this.sources, this.quorum, { subject, handover: true });
+  }
+
+  private fromWorkers(): Supply {
+    const { cloud, commits, context } = this;
+    const settle = function* (entry: Listed): Task<Listed[]> {
+      if (!entry.disputed) return [entry];
+      // The newest tag may be on too few workers to decode. What does decode is offloaded again, to be safe.
+      const { tag, size, value } = yield* step<Found>((done) => cloud.read(entry.key, done));
+      if (tag === noTag) return [];
+      commits.adopt({ key: entry.key, tag, size, persisted: false, value });
+      return [{ ...entry, tag, size }];
+    };
+    return {
+      *list(range) {
+        const { entries, end } = yield* step<Page>((done) =>
+          cloud.askEach<Page>(
+            ({ shape, workers }) => (page) => inventoryPage(workers, shape.workerQuorum, { ...range, handover: true }, page),
+            higherOfPages,
+            done,
+          ),
+        );
+        return { entries: (yield* all(entries.map(settle))).flat(), end };
+      },
+      *fetch(entries) {
+        for (const { key, tag, size, disputed } of entries)
+          if (!disputed && context.store.hasRoom) commits.adopt({ key, tag, size, persisted: true, value: null });
+        yield* [];
+      },
+    };
+  }
+}

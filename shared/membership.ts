@@ -1,0 +1,42 @@
+import { type Layout, type Member, workersOf } from "./layout.js";
+
+/** Where a domain stands. During a move two configurations are active, and at all other times one. */
+export interface Membership {
+  readonly layout: Layout;
+  /** The configuration that the data is still coming from. It takes no more writes. */
+  readonly previous: Layout | null;
+  /** The previous gateways are gone, so the new ones start from what the workers hold. */
+  readonly fromCloud: boolean;
+  /** New writes start above this clock. */
+  readonly clock: number;
+}
+
+export function settledIn(layout: Layout): Membership {
+  return { layout, previous: null, fromCloud: false, clock: 0 };
+}
+
+/** Rises when a move begins, and again when it ends. Every frame carries its sender's. */
+export function stageOf({ layout, previous }: Membership): number {
+  return 2 * layout.configuration + (previous ? 0 : 1);
+}
+
+/** The previous layout, if its workers hold fragments that have yet to be coded anew. */
+export function recodedFrom({ layout, previous }: Membership): Layout | undefined {
+  return previous && previous.coding !== layout.coding ? previous : undefined;
+}
+
+export function hasGateway(layout: Layout | null, id: string): boolean {
+  return layout?.gateways.some((member) => member.id === id) === true;
+}
+
+/** The gateways of both configurations. */
+export function activeGateways({ layout, previous, fromCloud }: Membership): Member[] {
+  const leaving = fromCloud ? [] : (previous?.gateways.filter(({ id }) => !hasGateway(layout, id)) ?? []);
+  return [...layout.gateways, ...leaving];
+}
+
+/** The workers of both configurations, by address. */
+export function activeWorkers(membership: Membership): Member[] {
+  const earlier = recodedFrom(membership);
+  return [...workersOf(membership.layout), ...(earlier ? workersOf(earlier) : [])];
+}
