@@ -1,5 +1,6 @@
 import { join } from "node:path";
 import { setTimeout as pause } from "node:timers/promises";
+import { setFlagsFromString } from "node:v8";
 import { pino } from "pino";
 import { LedgeNode } from "../shared/node/node.js";
 import type { Role } from "../shared/node/role.js";
@@ -9,6 +10,16 @@ import { loadConfig } from "./config/load.js";
 import { type Config, layoutOf, nodeNamed } from "./config/schema.js";
 
 const readyWaitMs = 3000;
+
+/**
+ * V8's defaults suit a machine with cores and memory to spare. On a small one, its helper threads and its most eager
+ * inlining take more from the node than they give back, and its heap grows to several times what is in use.
+ */
+const engineFlags = [
+  "--no-parallel-scavenge",
+  "--max-inlined-bytecode-size-cumulative=200",
+  "--heap-growing-percent=50",
+];
 
 async function roleOf(config: Config, settings: NodeSettings): Promise<Role> {
   if (config.workers.some(({ id }) => id === settings.id))
@@ -26,6 +37,7 @@ async function tellParentWhenReady(node: LedgeNode): Promise<void> {
 
 /** Runs one node until it is told to stop. */
 export async function runNode(dir: string, id: string): Promise<void> {
+  for (const flag of engineFlags) setFlagsFromString(flag);
   const config = loadConfig(dir);
   const own = nodeNamed(config, id);
   const log = pino({ base: { node: id }, level: process.env.LEDGE_LOG_LEVEL ?? "info" });

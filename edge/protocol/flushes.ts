@@ -1,4 +1,5 @@
 import { damaged } from "../../shared/store/checksums.js";
+import type { OwedKey } from "../../shared/store/disk.js";
 import type { Of } from "../../shared/wire/messages.js";
 import type { Context } from "./context.js";
 import { type Lease, Leases } from "./leases.js";
@@ -28,14 +29,25 @@ export class Flushes {
   }
 
   private check(): void {
-    const { store, network } = this.context;
-    store.fold();
-    const oldest = store.owedAfter({ owed: 0, key: "" }, 1)[0]?.owed ?? Number.POSITIVE_INFINITY;
-    if (store.totals.owedKeys > 0 !== Number.isFinite(oldest))
-      throw damaged("the backlog's index disagrees with the rows");
+    const { network } = this.context;
+    const oldest = this.oldestOwed();
     for (const { from, id } of this.waiting.take(everyKey, (flush) => flush.clock < oldest)) {
       network.send(from, { kind: "done", id });
     }
     if (this.waiting.size > 0) this.offloads.hurry();
+  }
+
+  private oldestOwed(): number {
+    const { store } = this.context;
+    const unfolded = store.unfoldedOwed();
+    if (unfolded.length === store.totals.owedKeys)
+      return unfolded.reduce((oldest, { owed }) => Math.min(oldest, owed), Number.POSITIVE_INFINITY);
+    const first = (): OwedKey | undefined => store.owedAfter({ owed: 0, key: "" }, 1)[0];
+    // The index can only overstate how old the table's debts are, and a fold puts that right.
+    const listed = first();
+    if (!listed || store.get(listed.key).owed !== listed.owed) store.fold();
+    const oldest = first();
+    if (!oldest) throw damaged("the backlog's index disagrees with the rows");
+    return unfolded.reduce((lowest, { owed }) => Math.min(lowest, owed), oldest.owed);
   }
 }

@@ -26,6 +26,7 @@ export class Offloads {
   private cursor: OwedKey | undefined;
   /** Bounded by the rows that a store leaves unfolded. */
   private latest: string[] = [];
+  private mustWalkDisk = false;
   private takenFromMemory = new Set<string>();
   private ticksSinceSweep = 0;
   private keysThisTick = 0;
@@ -44,7 +45,9 @@ export class Offloads {
   hurry(): void {
     if (this.cursor || !this.uplinkIsUp()) return;
     this.cursor = backlogStart;
-    this.latest = this.context.store.unfoldedOwed();
+    const { store } = this.context;
+    this.latest = store.unfoldedOwed().map((row) => row.key);
+    this.mustWalkDisk = store.totals.owedKeys > this.latest.length;
     this.takenFromMemory = new Set(this.latest);
     this.ticksSinceSweep = 0;
   }
@@ -69,7 +72,7 @@ export class Offloads {
       if (turnIsOver()) return;
       this.consider(this.latest.pop() as string);
     }
-    const page = this.context.store.owedAfter(this.cursor, keysPerTurnMax);
+    const page = this.mustWalkDisk ? this.context.store.owedAfter(this.cursor, keysPerTurnMax) : [];
     for (const entry of page) {
       if (turnIsOver()) return;
       this.cursor = entry;

@@ -44,7 +44,7 @@ export interface Disk {
 
   journal(): Iterable<Uint8Array>;
   appendJournal(entry: Uint8Array): void;
-  clearJournal(): void;
+  dropOldestJournal(entries: number): void;
 
   /** Makes every write so far durable, all or none. Does nothing if there were none. */
   commit(): void;

@@ -31,6 +31,8 @@ export interface Row {
   versions: Version[];
   /** Rises with each change, so that peers can ask what is new. It is 0 until the row is first in the table. */
   seq: number;
+  /** How many of the store's changes had been made when the row was last written to the table. */
+  asOf: number;
   /** The following key in the table, or undefined until the row is first there. */
   next: string | undefined;
 }
@@ -42,6 +44,7 @@ export const rowBody = struct({
   owed: uint,
   versions: list(version, Number.MAX_SAFE_INTEGER),
   seq: uint,
+  asOf: uint,
   next: key,
 });
 
@@ -62,6 +65,7 @@ export const totalsBody = struct({
   seq: uint,
   lastBlob: uint,
   changes: uint,
+  changesBeforeJournal: uint,
   incarnation: uint,
 });
 /**
@@ -71,7 +75,7 @@ export const totalsBody = struct({
 export type Totals = TypeOf<typeof totalsBody>;
 
 export function emptyRow(key: string): Row {
-  return { key, tag: noTag, size: 0, owed: 0, versions: [], seq: 0, next: undefined };
+  return { key, tag: noTag, size: 0, owed: 0, versions: [], seq: 0, asOf: 0, next: undefined };
 }
 
 export function emptyTotals(): Totals {
@@ -85,6 +89,7 @@ export function emptyTotals(): Totals {
     seq: 0,
     lastBlob: 0,
     changes: 0,
+    changesBeforeJournal: 0,
     incarnation: 0,
   };
 }

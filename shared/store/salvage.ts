@@ -3,7 +3,7 @@ import { clockOf, noTag } from "../tags.js";
 import { openChecked } from "./checksums.js";
 import type { Disk } from "./disk.js";
 import { type Doubt, Doubts, type KeyRange, mergeRanges, successor, totalDoubt } from "./doubts.js";
-import { readJournal } from "./journal.js";
+import { Journal } from "./journal.js";
 import { Notes } from "./notes.js";
 import { decodeRow, type Linked } from "./row-table.js";
 import { apply, type Change, emptyRow, emptyTotals, type Row, type Totals, totalsBody } from "./rows.js";
@@ -15,6 +15,7 @@ const bytesPerStep = 8 * 1024 * 1024;
 /** These describe the old table, or are written anew. */
 const notesLeftBehind = /^(store|node|cache|feed)\//;
 
+type Numbered = [made: Change, number: number];
 type Reached = Pick<Totals, "incarnation" | "changes">;
 
 export interface SalvageOptions {
@@ -78,17 +79,17 @@ export function* salvage(from: Disk, to: Disk, options: SalvageOptions): Generat
 function replayJournal(
   from: Disk,
   reached: Reached | undefined,
-): { totals: Totals; journal: Map<string, Change[]>; complete: boolean } {
-  const journal = new Map<string, Change[]>();
+): { totals: Totals; journal: Map<string, Numbered[]>; complete: boolean } {
+  const journal = new Map<string, Numbered[]>();
   const totals = attempt(() => new Notes(from, "store", totalsBody).get("totals"));
   if (!totals) return { totals: emptyTotals(), journal, complete: false };
   const readToEnd = attempt(() => {
-    for (const made of readJournal(from, totals.changes)) {
+    for (const [made, number] of new Journal(from).replay(totals)) {
       const changes = journal.get(made.key) ?? [];
       journal.set(made.key, changes);
-      changes.push(made);
+      changes.push([made, number]);
       // Only the clocks and the count of changes matter here, and they do not depend on the row.
-      apply(emptyRow(made.key), made, totals);
+      if (number > totals.changes) apply(emptyRow(made.key), made, totals);
     }
     return true;
   });
@@ -101,9 +102,9 @@ function replayJournal(
 }
 
 /** The intact rows, brought up to date. Each break in their chain is a gap. */
-function* rowsOf(from: Disk, journal: Map<string, Change[]>, onGap: (gap: KeyRange) => void): Generator<Row> {
+function* rowsOf(from: Disk, journal: Map<string, Numbered[]>, onGap: (gap: KeyRange) => void): Generator<Row> {
   const updated = (row: Row): Row => {
-    for (const made of journal.get(row.key) ?? []) apply(row, made, emptyTotals());
+    for (const [made, number] of journal.get(row.key) ?? []) if (number > row.asOf) apply(row, made, emptyTotals());
     journal.delete(row.key);
     return row;
   };

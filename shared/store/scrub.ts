@@ -1,7 +1,7 @@
 import { ticks } from "../protocol/network.js";
 import type { Store } from "./store.js";
 
-const backgroundPace = { rows: 64, bytes: 256 * 1024 };
+const backgroundPace = { rows: 8, bytes: 256 * 1024 };
 const hurriedPace = { rows: 1024, bytes: 8 * 1024 * 1024 };
 const firstPassTicks = ticks(5000);
 /** The rest between passes is this many times the last pass, and at least a minute. */

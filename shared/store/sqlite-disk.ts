@@ -49,7 +49,9 @@ function prepareStatements({ sqlite }: Database, space: number) {
     deleteNote: sqlite.prepare(`DELETE FROM notes WHERE ${here} AND key = ?`),
     journal: sqlite.prepare(`SELECT entry FROM journal WHERE ${here} ORDER BY id`).pluck(),
     appendJournal: sqlite.prepare(`INSERT INTO journal VALUES (NULL, ${space}, ?)`),
-    clearJournal: sqlite.prepare(`DELETE FROM journal WHERE ${here}`),
+    dropJournal: sqlite.prepare(
+      `DELETE FROM journal WHERE id IN (SELECT id FROM journal WHERE ${here} ORDER BY id LIMIT ?)`,
+    ),
   };
 }
 
@@ -144,8 +146,8 @@ export class SqliteDisk implements Disk {
     this.database.write(this.sql.appendJournal, entry);
   }
 
-  clearJournal(): void {
-    this.database.write(this.sql.clearJournal);
+  dropOldestJournal(entries: number): void {
+    this.database.write(this.sql.dropJournal, entries);
   }
 
   commit(): void {

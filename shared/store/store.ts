@@ -2,18 +2,16 @@ import { crc32 } from "node:zlib";
 import { compareKeys } from "../keys.js";
 import { ticks } from "../protocol/network.js";
 import type { Tag } from "../tags.js";
-import { ByteWriter } from "../wire/bytes.js";
 import type { Field } from "../wire/fields.js";
 import { damaged } from "./checksums.js";
 import type { Disk, OwedKey } from "./disk.js";
 import { type Doubt, Doubts, isBefore, noDoubt } from "./doubts.js";
-import { appendToJournal, readJournal } from "./journal.js";
+import { Journal, type JournalMark } from "./journal.js";
 import { Notes } from "./notes.js";
 import { RowTable } from "./row-table.js";
 import {
   apply,
   type Change,
-  change,
   emptyTotals,
   inlineBytesMax,
   type Row,
@@ -25,13 +23,13 @@ import { bytesOf, verifyDisk } from "./verify.js";
 
 /** Rows in each of the two generations of the row cache. */
 const cachedRowsMax = 8192;
-/** These three bound the pause of a fold, the memory that waits for it, and the replay after a crash. */
-const unfoldedRowsMax = 2048;
+/** A fold begins at these, and is forced to its end at twice these. They bound memory, and the replay after a crash. */
+const unfoldedRowsMax = 16_384;
 const journalBytesMax = 8 * 1024 * 1024;
-const foldTicks = ticks(4000);
+const foldTicks = ticks(10_000);
 /** A store that has gone quiet folds sooner. A busy one waits, since a key may well change again. */
 const quietFoldTicks = ticks(300);
-const rememberedNewsMax = 8192;
+const rememberedNewsMax = 16_384;
 
 /** A row as it was when folded. */
 export type News = Readonly<Pick<Row, "seq" | "key" | "tag" | "size" | "owed">>;
@@ -42,7 +40,8 @@ function byKey(left: Row, right: Row): number {
 
 /**
  * A node's rows. A commit appends that turn's changes to a journal as one record, which costs a page or two however
- * many keys changed. Now and then the changed rows are folded into the table, and the journal is emptied.
+ * many keys changed. Now and then the changed rows are folded into the table, in key order and a slice at a time. The
+ * longer that waits, the more changes share each page.
  *
  * A Row that it returns belongs to the store: read it, and do not keep it past the turn.
  */
@@ -51,7 +50,7 @@ export class Store {
   readonly doubts: Doubts;
   /** Its host clears this while the disk is nearly full, so that the room left serves to make more. */
   hasRoom: boolean;
-  private changesOnDisk: number;
+  protected readonly rowsPerSlice: number = 256;
   private readonly table: RowTable;
   private readonly savedTotals: Notes<Totals>;
   private readonly unfolded = new Map<string, Row>();
@@ -61,8 +60,9 @@ export class Store {
   private latestNews: News[] = [];
   private recent = new Map<string, Row>();
   private older = new Map<string, Row>();
-  private readonly entry = new ByteWriter();
-  private journalBytes = 0;
+  private readonly journal: Journal;
+  /** The fold under way: the rows left, last key first, and the part of the journal that they make up for. */
+  private folding: { readonly rows: Row[]; readonly upTo: JournalMark } | undefined;
   private ticksUnfolded = 0;
   private ticksQuiet = 0;
 
@@ -86,8 +86,10 @@ export class Store {
     const totals = this.savedTotals.get("totals");
     if (!totals) throw damaged("its totals are missing");
     this.totals = totals;
-    for (const made of readJournal(disk, totals.changes)) this.remember(made);
-    this.changesOnDisk = totals.changes;
+    this.journal = new Journal(disk);
+    const counted = totals.changes;
+    for (const [made, number] of this.journal.replay(totals))
+      if (number > this.get(made.key).asOf) this.remember(made, number > counted ? totals : emptyTotals());
   }
 
   notes<T>(subject: string, field: Field<T>): Notes<T> {
@@ -110,7 +112,7 @@ export class Store {
   /** Holds a copy of `bytes` under a tag that the row does not hold yet, and that is not below the row's own. */
   add(key: string, tag: Tag, size: number, bytes: Uint8Array): void {
     const version: Version = { tag, size, length: bytes.length, inline: null, blob: 0, crc: 0 };
-    if (bytes.length <= inlineBytesMax) version.inline = new Uint8Array(bytes);
+    if (bytes.length <= inlineBytesMax) version.inline = Buffer.from(bytes);
     else {
       version.blob = this.totals.lastBlob + 1;
       version.crc = crc32(bytes);
@@ -139,9 +141,9 @@ export class Store {
     return added.length === 0 ? rows : [...rows, ...added].sort(byKey).slice(0, limit);
   }
 
-  /** The owed keys that `owedAfter` may not show yet. */
-  unfoldedOwed(): string[] {
-    return [...this.unfolded.values()].filter((row) => row.owed > 0).map((row) => row.key);
+  /** The owed rows that `owedAfter` may not show yet. */
+  unfoldedOwed(): Row[] {
+    return this.totals.owedKeys === 0 ? [] : [...this.unfolded.values()].filter((row) => row.owed > 0);
   }
 
   /** For a key that was listed as owed. It spares the disk a read. */
@@ -155,7 +157,7 @@ export class Store {
     return start >= 0 ? this.latestNews.slice(start, start + limit) : this.rowsChangedAfter(seq, limit);
   }
 
-  /** This and the next two see the table as of the last fold. */
+  /** This and the next two see only the table, which trails the unfolded rows. */
   rowsChangedAfter(seq: number, limit: number): Row[] {
     return this.table.changedAfter(seq, limit);
   }
@@ -183,37 +185,22 @@ export class Store {
 
   tick(): void {
     if (this.unfolded.size === 0) return;
-    if (++this.ticksUnfolded >= foldTicks || ++this.ticksQuiet >= quietFoldTicks) this.fold();
+    if (++this.ticksUnfolded >= foldTicks || ++this.ticksQuiet >= quietFoldTicks || this.folding) this.foldSlice();
   }
 
+  /** Brings the whole table up to date at once. */
   fold(): void {
     if (this.unfolded.size === 0 || this.isReadOnly) return;
-    for (const row of this.news) {
-      row.seq = ++this.totals.seq;
-      this.latestNews.push({ seq: row.seq, key: row.key, tag: row.tag, size: row.size, owed: row.owed });
-    }
-    if (this.latestNews.length > rememberedNewsMax) this.latestNews = this.latestNews.slice(-rememberedNewsMax / 2);
-    // In key order, neighbours share the pages that they touch.
-    this.table.putAll([...this.unfolded.values()].sort(byKey), (key, next) => {
-      const cached = this.recent.get(key) ?? this.older.get(key);
-      if (cached) cached.next = next;
-    });
-    this.savedTotals.set("totals", this.totals);
-    this.disk.clearJournal();
-    this.unfolded.clear();
-    this.news.clear();
-    this.entry.take();
-    this.changesOnDisk = this.totals.changes;
-    this.journalBytes = 0;
-    this.ticksUnfolded = 0;
+    this.folding = undefined;
+    this.foldSlice(this.unfolded.size);
   }
 
   /** Makes this turn's changes durable. If it throws, memory is ahead of the disk and this store must be discarded. */
   commit(): void {
-    this.journalBytes += this.entry.length;
-    if (this.unfolded.size >= unfoldedRowsMax || this.journalBytes >= journalBytesMax) this.fold();
-    if (this.entry.length > 0) appendToJournal(this.disk, this.entry, this.changesOnDisk);
-    this.changesOnDisk = this.totals.changes;
+    this.journal.append();
+    const fullness = Math.max(this.unfolded.size / unfoldedRowsMax, this.journal.end.bytes / journalBytesMax);
+    if (fullness >= 2) this.fold();
+    else if (fullness >= 1 && !this.isReadOnly) this.foldSlice();
     this.disk.commit();
     if (this.recent.size >= cachedRowsMax) {
       this.older = this.recent;
@@ -221,16 +208,48 @@ export class Store {
     }
   }
 
-  private record(made: Change): void {
-    change.write(this.entry, made);
-    for (const released of this.remember(made)) if (released.blob > 0) this.disk.deleteBlob(released.blob);
+  private foldSlice(count = this.rowsPerSlice): void {
+    if (!this.folding) {
+      this.journal.append();
+      this.folding = { rows: [...this.unfolded.values()].sort(byKey).reverse(), upTo: this.journal.end };
+      this.ticksUnfolded = 0;
+    }
+    const { rows, upTo } = this.folding;
+    const slice = rows.splice(Math.max(0, rows.length - count)).reverse();
+    for (const row of slice) this.leaveUnfolded(row);
+    if (this.latestNews.length > rememberedNewsMax) this.latestNews = this.latestNews.slice(-rememberedNewsMax / 2);
+    this.table.putAll(slice, (key, next) => {
+      const cached = this.unfolded.get(key) ?? this.recent.get(key) ?? this.older.get(key);
+      if (cached) cached.next = next;
+    });
+    if (rows.length === 0) {
+      this.journal.dropUpTo(upTo);
+      this.totals.changesBeforeJournal = upTo.changes;
+      this.folding = undefined;
+    }
+    this.savedTotals.set("totals", this.totals);
   }
 
-  private remember(made: Change): readonly Version[] {
+  private leaveUnfolded(row: Row): void {
+    this.unfolded.delete(row.key);
+    row.asOf = this.totals.changes;
+    // A small copy is cheap because it shares a slab with others. One that stays must not keep that slab alive.
+    for (const held of row.versions) if (held.inline instanceof Buffer) held.inline = new Uint8Array(held.inline);
+    if (!this.news.delete(row)) return;
+    row.seq = ++this.totals.seq;
+    this.latestNews.push({ seq: row.seq, key: row.key, tag: row.tag, size: row.size, owed: row.owed });
+  }
+
+  private record(made: Change): void {
+    this.journal.add(made);
+    for (const released of this.remember(made, this.totals)) if (released.blob > 0) this.disk.deleteBlob(released.blob);
+  }
+
+  private remember(made: Change, totals: Totals): readonly Version[] {
     const row = this.get(made.key);
     this.ticksQuiet = 0;
     this.unfolded.set(row.key, row);
     if (made.kind !== "drop") this.news.add(row);
-    return apply(row, made, this.totals);
+    return apply(row, made, totals);
   }
 }

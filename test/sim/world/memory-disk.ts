@@ -106,9 +106,9 @@ export class MemoryDisk implements Disk {
     this.undo.push(() => this.entries.pop());
   }
 
-  clearJournal(): void {
+  dropOldestJournal(count: number): void {
     const cleared = this.entries;
-    this.entries = [];
+    this.entries = cleared.slice(count);
     this.undo.push(() => {
       this.entries = cleared;
     });

@@ -10,6 +10,9 @@ export type RowChange =
 export class RecordedStore extends Store {
   readonly changes: RowChange[] = [];
 
+  /** Seeds have few keys, and must still meet a fold that is half done. */
+  protected override readonly rowsPerSlice = 1;
+
   override add(key: string, tag: Tag, size: number, bytes: Uint8Array): void {
     super.add(key, tag, size, bytes);
     this.changes.push({ kind: "add", key, tag, bytes });
