@@ -13,6 +13,8 @@ const offloadBytesInFlightMax = 8 * 1024 * 1024;
 const keysPerTurnMax = 192;
 const bytesPerTurnMax = 512 * 1024;
 const keysPerTickMax = 2048;
+/** Unless someone waits, a long sweep is spread over its whole period, since a burst would delay live writes. */
+const keysPerTickMin = 192;
 /** A key goes up once a sweep, so a burst of writes to it sends only the newest. */
 const sweepTicks = ticks(1000);
 const backlogStart: OwedKey = { owed: 0, key: "" };
@@ -30,6 +32,7 @@ export class Offloads {
   private takenFromMemory = new Set<string>();
   private ticksSinceSweep = 0;
   private keysThisTick = 0;
+  private keysPerTick = keysPerTickMin;
   finished = 0;
 
   constructor(
@@ -43,10 +46,16 @@ export class Offloads {
 
   /** Starts the next sweep now, if none is under way. */
   hurry(): void {
+    this.beginSweep();
+    this.keysPerTick = keysPerTickMax;
+  }
+
+  private beginSweep(): void {
     if (this.cursor || !this.uplinkIsUp()) return;
     this.cursor = backlogStart;
     const { store } = this.context;
     this.latest = store.unfoldedOwed().map((row) => row.key);
+    this.keysPerTick = Math.min(keysPerTickMax, Math.max(keysPerTickMin, (1.25 * store.totals.owedKeys) / sweepTicks));
     this.mustWalkDisk = store.totals.owedKeys > this.latest.length;
     this.takenFromMemory = new Set(this.latest);
     this.ticksSinceSweep = 0;
@@ -56,16 +65,17 @@ export class Offloads {
     this.keysThisTick = 0;
     const uplinkIsUp = this.uplinkIsUp();
     this.takeover.tick(uplinkIsUp, this.inFlight.size > 0);
-    if (++this.ticksSinceSweep >= sweepTicks) this.hurry();
+    if (++this.ticksSinceSweep >= sweepTicks) this.beginSweep();
   }
 
   endTurn(): void {
     this.confirmations.endTurn();
-    if (!this.cursor || this.keysThisTick >= keysPerTickMax || !this.hasRoom() || !this.uplinkIsUp()) return;
+    if (!this.cursor || this.keysThisTick >= this.keysPerTick || !this.hasRoom() || !this.uplinkIsUp()) return;
     const bytesBefore = this.bytesInFlight;
     const startedBefore = this.inFlight.size;
     const turnIsOver = (): boolean =>
       !this.hasRoom() ||
+      this.keysThisTick >= this.keysPerTick ||
       this.bytesInFlight - bytesBefore >= bytesPerTurnMax ||
       this.inFlight.size - startedBefore >= keysPerTurnMax;
     while (this.latest.length > 0) {

@@ -10,7 +10,7 @@ export const databaseFile = "ledge.db";
 
 const pageCacheKiB = 16 * 1024;
 /** SQLite checkpoints at this many pages, or fewer on a small disk, and cuts a larger log back to twice that. */
-const walPagesMax = 4000;
+const walPagesMax = 1000;
 const pageBytes = 4096;
 /** An idle node gives space back once it has written this many bytes, so that a trickle of writes costs no extra. */
 const tidyAfterBytes = 128 * 1024;

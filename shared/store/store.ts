@@ -185,7 +185,9 @@ export class Store {
 
   tick(): void {
     if (this.unfolded.size === 0) return;
-    if (++this.ticksUnfolded >= foldTicks || ++this.ticksQuiet >= quietFoldTicks || this.folding) this.foldSlice();
+    this.ticksUnfolded++;
+    if (++this.ticksQuiet >= quietFoldTicks) this.foldSlice();
+    else if (this.folding || this.ticksUnfolded >= foldTicks) this.foldSlice(Math.ceil(this.rowsPerSlice / 4));
   }
 
   /** Brings the whole table up to date at once. */

@@ -64,9 +64,11 @@ export async function withCpu(system, measure) {
   return { ...sample, clientCores: client / seconds, serverCores: (servers() - serversBefore) / seconds };
 }
 
-/** The samples of each repetition, after one more that warms up. */
-export async function repeat(system, { repeats }, measure) {
-  await measure();
+/** The samples of each repetition, after a warm-up that is long enough for nine Node processes to compile. */
+export async function repeat(system, { repeats, warmUp }, measure) {
+  const warmAt = performance.now() + warmUp * 1000;
+  do await measure();
+  while (performance.now() < warmAt);
   const samples = [];
   while (samples.length < repeats) samples.push(await withCpu(system, measure));
   return samples;

@@ -24,11 +24,16 @@ export function readOptions() {
     .option("--systems <names>", `some of ${Object.keys(systems).join(", ")} (default: all)`, namesIn(systems))
     .option("--seconds <n>", "length of each timed repetition (default: 1.5)", positive("number", Number.isFinite))
     .option("--repeats <n>", "repetitions after the warm-up (default: 3)", positive("whole number", Number.isInteger))
+    .option(
+      "--warm-up <seconds>",
+      "least time before the first repetition (default: 6)",
+      positive("number", Number.isFinite),
+    )
     .option("--quick", "tiny sizes, to check the harness")
     .option("--json", "print JSON instead of a table")
     .option("--plots <dir>", "write ratios.svg into this folder")
     .parse()
     .opts();
-  const length = given.quick ? { seconds: 0.2, repeats: 1 } : { seconds: 1.5, repeats: 3 };
+  const length = given.quick ? { seconds: 0.2, repeats: 1, warmUp: 0 } : { seconds: 1.5, repeats: 3, warmUp: 6 };
   return { only: usual, systems: Object.keys(systems), ...length, ...given };
 }
