@@ -17,6 +17,9 @@ const keysPerTickMax = 2048;
 const keysPerTickMin = 192;
 /** A key goes up once a sweep, so a burst of writes to it sends only the newest. */
 const sweepTicks = ticks(1000);
+/** While each owed key changes this many times a sweep, what goes up is stale at once, so sweeps wait longer. */
+const hotChangesPerKey = 8;
+const hotSweepTicks = ticks(4000);
 const backlogStart: OwedKey = { owed: 0, key: "" };
 
 /** Write-to-L2. A sweep takes the latest writes from memory, and then walks the backlog on disk, oldest first. */
@@ -31,6 +34,7 @@ export class Offloads {
   private mustWalkDisk = false;
   private takenFromMemory = new Set<string>();
   private ticksSinceSweep = 0;
+  private changesAtSweep = 0;
   private keysThisTick = 0;
   private keysPerTick = keysPerTickMin;
   finished = 0;
@@ -56,6 +60,7 @@ export class Offloads {
     const { store } = this.context;
     this.latest = store.unfoldedOwed().map((row) => row.key);
     this.keysPerTick = Math.min(keysPerTickMax, Math.max(keysPerTickMin, (1.25 * store.totals.owedKeys) / sweepTicks));
+    this.changesAtSweep = store.totals.changes;
     this.mustWalkDisk = store.totals.owedKeys > this.latest.length;
     this.takenFromMemory = new Set(this.latest);
     this.ticksSinceSweep = 0;
@@ -65,7 +70,9 @@ export class Offloads {
     this.keysThisTick = 0;
     const uplinkIsUp = this.uplinkIsUp();
     this.takeover.tick(uplinkIsUp, this.inFlight.size > 0);
-    if (++this.ticksSinceSweep >= sweepTicks) this.beginSweep();
+    const { changes, owedKeys } = this.context.store.totals;
+    const isHot = changes - this.changesAtSweep > hotChangesPerKey * Math.max(owedKeys, keysPerTurnMax);
+    if (++this.ticksSinceSweep >= (isHot ? hotSweepTicks : sweepTicks)) this.beginSweep();
   }
 
   endTurn(): void {

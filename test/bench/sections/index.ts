@@ -9,6 +9,8 @@ const alone = (run) => ({ systems: ["ledge"], run });
 
 /** `run(options)` gives a section's rows. One that is `onRequest` runs only when --only names it. */
 export const sections = {
+  // First, since the peers' clients leave this process slower at typed arrays.
+  code: alone(kernel),
   puts,
   gets,
   "put-latency": putLatency,
@@ -16,7 +18,6 @@ export const sections = {
   publishes,
   large: largePuts,
   "slow-uplink": alone(slowUplink),
-  code: alone(kernel),
   "uplink-bytes": alone(uplinkBytes),
   "hot-key": alone(hotKey),
   disk: alone(diskUse),
