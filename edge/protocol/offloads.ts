@@ -13,8 +13,13 @@ const offloadBytesInFlightMax = 8 * 1024 * 1024;
 const keysPerTurnMax = 192;
 const bytesPerTurnMax = 512 * 1024;
 const keysPerTickMax = 2048;
+/** Unless someone waits, a long sweep is spread over its whole period, since a burst would delay live writes. */
+const keysPerTickMin = 192;
 /** A key goes up once a sweep, so a burst of writes to it sends only the newest. */
 const sweepTicks = ticks(1000);
+/** While each owed key changes this many times a sweep, what goes up is stale at once, so sweeps wait longer. */
+const hotChangesPerKey = 8;
+const hotSweepTicks = ticks(4000);
 const backlogStart: OwedKey = { owed: 0, key: "" };
 
 /** Write-to-L2. A sweep takes the latest writes from memory, and then walks the backlog on disk, oldest first. */
@@ -26,9 +31,12 @@ export class Offloads {
   private cursor: OwedKey | undefined;
   /** Bounded by the rows that a store leaves unfolded. */
   private latest: string[] = [];
+  private mustWalkDisk = false;
   private takenFromMemory = new Set<string>();
   private ticksSinceSweep = 0;
+  private changesAtSweep = 0;
   private keysThisTick = 0;
+  private keysPerTick = keysPerTickMin;
   finished = 0;
 
   constructor(
@@ -42,9 +50,18 @@ export class Offloads {
 
   /** Starts the next sweep now, if none is under way. */
   hurry(): void {
+    this.beginSweep();
+    this.keysPerTick = keysPerTickMax;
+  }
+
+  private beginSweep(): void {
     if (this.cursor || !this.uplinkIsUp()) return;
     this.cursor = backlogStart;
-    this.latest = this.context.store.unfoldedOwed();
+    const { store } = this.context;
+    this.latest = store.unfoldedOwed().map((row) => row.key);
+    this.keysPerTick = Math.min(keysPerTickMax, Math.max(keysPerTickMin, (1.25 * store.totals.owedKeys) / sweepTicks));
+    this.changesAtSweep = store.totals.changes;
+    this.mustWalkDisk = store.totals.owedKeys > this.latest.length;
     this.takenFromMemory = new Set(this.latest);
     this.ticksSinceSweep = 0;
   }
@@ -58,23 +75,26 @@ export class Offloads {
     this.keysThisTick = 0;
     const uplinkIsUp = this.uplinkIsUp();
     this.takeover.tick(uplinkIsUp, this.inFlight.size > 0);
-    if (++this.ticksSinceSweep >= sweepTicks) this.hurry();
+    const { changes, owedKeys } = this.context.store.totals;
+    const isHot = changes - this.changesAtSweep > hotChangesPerKey * Math.max(owedKeys, keysPerTurnMax);
+    if (++this.ticksSinceSweep >= (isHot ? hotSweepTicks : sweepTicks)) this.beginSweep();
   }
 
   endTurn(): void {
     this.confirmations.endTurn();
-    if (!this.cursor || this.keysThisTick >= keysPerTickMax || !this.hasRoom() || !this.uplinkIsUp()) return;
+    if (!this.cursor || this.keysThisTick >= this.keysPerTick || !this.hasRoom() || !this.uplinkIsUp()) return;
     const bytesBefore = this.bytesInFlight;
     const startedBefore = this.inFlight.size;
     const turnIsOver = (): boolean =>
       !this.hasRoom() ||
+      this.keysThisTick >= this.keysPerTick ||
       this.bytesInFlight - bytesBefore >= bytesPerTurnMax ||
       this.inFlight.size - startedBefore >= keysPerTurnMax;
     while (this.latest.length > 0) {
       if (turnIsOver()) return;
       this.consider(this.latest.pop() as string);
     }
-    const page = this.context.store.owedAfter(this.cursor, keysPerTurnMax);
+    const page = this.mustWalkDisk ? this.context.store.owedAfter(this.cursor, keysPerTurnMax) : [];
     for (const entry of page) {
       if (turnIsOver()) return;
       this.cursor = entry;
