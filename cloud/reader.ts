@@ -1,4 +1,3 @@
-import { CloudClient } from "./protocol/client.js";
 import { type CallOptions, Calls, closed, timeoutOf } from "../shared/client/calls.js";
 import { type Cluster, discover } from "../shared/client/discovery.js";
 import { type Entry, entryOf } from "../shared/client/entries.js";
@@ -8,13 +7,11 @@ import { type LedgeError, quote } from "../shared/errors.js";
 import { tailName } from "../shared/history/segments.js";
 import { innerPrefix } from "../shared/inner-keys.js";
 import { checkFilter, checkKey } from "../shared/keys.js";
-import { Shape } from "../shared/layout.js";
 import { secureRandom } from "../shared/net/host.js";
-import { readFromCloud } from "../shared/protocol/cloud-read.js";
 import type { Found } from "../shared/protocol/found.js";
-import { listPage, type Page, type Selection } from "../shared/protocol/listing.js";
-import { Rounds } from "../shared/protocol/rounds.js";
+import type { Page, Selection } from "../shared/protocol/listing.js";
 import type { SegmentSource } from "./history.js";
+import { CloudClient } from "./protocol/client.js";
 
 /** Reads what has been persisted, from workers alone. It may lag the site. */
 export class CloudReader {
@@ -74,9 +71,7 @@ export class CloudReader {
 
   list(selection: Selection, after: string, options: CallOptions): Promise<Page> {
     const late = (): LedgeError => timedOut(this.cluster, "Listing keys in the cloud");
-    return this.calls.run<Page>(options, late, (settle) =>
-      this.client.list(selection, after, settle),
-    );
+    return this.calls.run<Page>(options, late, (settle) => this.client.list(selection, after, settle));
   }
 
   async close(): Promise<void> {

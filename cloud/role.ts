@@ -15,7 +15,8 @@ export function workerRole(settings: WorkerSettings): Role {
       machine: new Follower(store.membership, host, seat, address),
       door: () => closedDoor(refusal.notAuthorized, "this is a worker, and devices connect to gateways"),
       // One that is leaving or outside also follows the current workers, to learn of later moves.
-      dials: () => (seating() === store.membership.layout ? workersOf(store.membership.layout) : activeWorkers(store.membership)),
+      dials: () =>
+        seating() === store.membership.layout ? workersOf(store.membership.layout) : activeWorkers(store.membership),
       standing: () => (seating() === store.membership.layout ? "member" : seating() ? "leaving" : "outside"),
       move: () => undefined,
       repair() {

@@ -1,10 +1,10 @@
 #!/usr/bin/env node
-import { addMoveCommands } from "./cli/moves.js";
 import { createRequire } from "node:module";
 import { Command, CommanderError } from "commander";
 import { type ErrorCode, LedgeError, messageOf } from "../shared/errors.js";
 import { addClusterCommands } from "./cli/cluster.js";
 import { addKeyCommands } from "./cli/keys.js";
+import { addMoveCommands } from "./cli/moves.js";
 import { type ClientFlags, callOptionsOf, openStore, withClientOptions } from "./cli/options.js";
 import { exitCode } from "./cli/output.js";
 import { addReplayCommand } from "./cli/replay.js";

@@ -1,33 +1,49 @@
-import { keysOfDomain, mainDomain } from "../shared/domains.js";
-import { homeOf } from "./config/layouts.js";
-import { join } from "node:path";
 import { setTimeout as pause } from "node:timers/promises";
+import { setFlagsFromString } from "node:v8";
 import { pino } from "pino";
+import { keysOfDomain, mainDomain } from "../shared/domains.js";
 import { LedgeNode } from "../shared/node/node.js";
 import type { Role } from "../shared/node/role.js";
 import type { NodeSettings } from "../shared/node/settings.js";
 import { tickMs } from "../shared/protocol/network.js";
+import { homeOf } from "./config/layouts.js";
 import { loadConfig } from "./config/load.js";
-import { type Config, nodesOf, urlOf, nodeNamed } from "./config/schema.js";
+import { type Config, nodeNamed, nodesOf, urlOf } from "./config/schema.js";
 
 const readyWaitMs = 3000;
 
+/**
+ * V8's defaults suit a machine with cores and memory to spare. On a small one, its helper threads and its most eager
+ * inlining take more from the node than they give back, and its heap grows to several times what is in use.
+ */
+const engineFlags = [
+  "--no-parallel-scavenge",
+  "--max-inlined-bytecode-size-cumulative=200",
+  "--heap-growing-percent=50",
+];
+
 async function roleOf(config: Config, settings: NodeSettings): Promise<Role> {
   if (settings.role === "worker")
-    return (await import("../cloud/role.js")).workerRole({ repairBytesPerSecond: config.repair_bytes_per_second, now: Date.now });
+    return (await import("../cloud/role.js")).workerRole({
+      repairBytesPerSecond: config.repair_bytes_per_second,
+      now: Date.now,
+    });
   const { gatewayRole } = await import("../edge/role.js");
-  return gatewayRole({
- recodeBytesPerSecond: config.repair_bytes_per_second,
- owns: keysOfDomain(settings.domains, settings.firstDomains[0] ?? mainDomain),
-    cacheBytes: config.cache_bytes,
-    alwaysStore: config.always_store,
-    history: {
-      filters: config.history,
-      ageMsMax: (config.history_days || Number.POSITIVE_INFINITY) * 86_400_000,
-      entriesMax: config.history_entries || Number.POSITIVE_INFINITY,
+  return gatewayRole(
+    {
+      recodeBytesPerSecond: config.repair_bytes_per_second,
+      owns: keysOfDomain(settings.domains, settings.firstDomains[0] ?? mainDomain),
+      cacheBytes: config.cache_bytes,
+      alwaysStore: config.always_store,
+      history: {
+        filters: config.history,
+        ageMsMax: (config.history_days || Number.POSITIVE_INFINITY) * 86_400_000,
+        entriesMax: config.history_entries || Number.POSITIVE_INFINITY,
+      },
+      now: Date.now,
     },
-    now: Date.now,
-  }, settings.log);
+    settings.log,
+  );
 }
 
 /** A node that has a repair to finish does not hold `ledge up` for long. */
@@ -39,6 +55,7 @@ async function tellParentWhenReady(node: LedgeNode): Promise<void> {
 
 /** Runs one node until it is told to stop. */
 export async function runNode(dir: string, id: string): Promise<void> {
+  for (const flag of engineFlags) setFlagsFromString(flag);
   const config = loadConfig(dir);
   const own = nodeNamed(config, id);
   const log = pino({ base: { node: id }, level: process.env.LEDGE_LOG_LEVEL ?? "info" });

@@ -34,7 +34,12 @@ export interface Directory {
 }
 
 /** Resolves with the node's status, or with why there is none. */
-async function ask(cluster: string, { id, url }: Member, timeoutMs: number, scrub: boolean): Promise<NodeStatus | string> {
+async function ask(
+  cluster: string,
+  { id, url }: Member,
+  timeoutMs: number,
+  scrub: boolean,
+): Promise<NodeStatus | string> {
   const requests: Message[] = [...(scrub ? [{ kind: "scrub" } as const] : []), { kind: "ask-status", id: 0 }];
   const answer = await visit(url, clientHello, requests, timeoutMs);
   if (typeof answer === "string") return answer;
@@ -71,23 +76,32 @@ export async function survey(directory: Directory, timeoutMs: number, { scrub = 
 
   const memberships = [...newest.values()];
   const roles = new Map(memberships.flatMap(nodesIn).map(({ id, role }) => [id, role]));
-  const members = new Set(memberships.flatMap(({ layout }) => [...layout.gateways, ...layout.workers].map(({ id }) => id)));
+  const members = new Set(
+    memberships.flatMap(({ layout }) => [...layout.gateways, ...layout.workers].map(({ id }) => id)),
+  );
   const nodes = [...asked].flatMap(([id, { url, answer }]): NodeReport[] => {
     const known = { id, url, member: members.has(id) };
     if (typeof answer !== "string") return [{ ...known, up: true, ...answer }];
     const role = roles.get(id);
     return role ? [{ ...known, role, up: false, serving: false, problem: answer }] : [];
   });
-  const out = (layer: Member[]): number => layer.filter(({ id }) => !nodes.find((node) => node.id === id)?.serving).length;
+  const out = (layer: Member[]): number =>
+    layer.filter(({ id }) => !nodes.find((node) => node.id === id)?.serving).length;
   const domains = memberships.map((membership) => {
     const { gateways, workers, gatewayFailures, workerFailures } = membership.layout;
-    return { ...membership, survivable: { gateways: gatewayFailures - out(gateways), workers: workerFailures - out(workers) } };
+    return {
+      ...membership,
+      survivable: { gateways: gatewayFailures - out(gateways), workers: workerFailures - out(workers) },
+    };
   });
   const worst = (layer: keyof Survivable): number => Math.min(...domains.map(({ survivable }) => survivable[layer]));
   return {
     healthy: nodes.every((node) => node.serving || !node.member),
     survivable: { gateways: worst("gateways"), workers: worst("workers") },
-    backlog: Math.max(0, ...nodes.map((node) => (node.up && node.member && node.role === "gateway" ? node.backlog : 0))),
+    backlog: Math.max(
+      0,
+      ...nodes.map((node) => (node.up && node.member && node.role === "gateway" ? node.backlog : 0)),
+    ),
     domains,
     nodes: nodes.sort((left, right) => left.role.localeCompare(right.role)),
   };

@@ -4,7 +4,12 @@ import type { NodeStatus } from "../shared/node/status.js";
 import type { Message, Of } from "../shared/wire/messages.js";
 
 /** Links to one node just long enough to send these, which end with a request for its status. Gives that, or why not. */
-export function visit(url: string, hello: Of<"hello">, messages: Message[], timeoutMs: number): Promise<NodeStatus | string> {
+export function visit(
+  url: string,
+  hello: Of<"hello">,
+  messages: Message[],
+  timeoutMs: number,
+): Promise<NodeStatus | string> {
   return new Promise((resolve) => {
     const finish = (result: NodeStatus | string): void => {
       clearTimeout(timer);

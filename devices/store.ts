@@ -83,7 +83,8 @@ class ConnectedStore implements Store {
       read: (key, options) => this.read(key, true, options, (found) => found),
       neverStarted: (filter) => timedOut(cluster, `Starting to watch ${quote(filter)}`),
     });
-    cluster.start({
+    cluster.start(
+      {
         move: (next) => {
           client.move(next);
           this.watches.moved(client.shape);

@@ -35,11 +35,20 @@ export function gatewayRole(settings: GatewaySettings, log: Logger): Role {
     return {
       machine: seat.follower,
       door: () => seat.door ?? closedDoor(refusal.unavailable, whyClosed()),
-      dials: () => [...activeGateways(store.membership), ...(standing() === "member" ? activeWorkers(store.membership) : [])],
+      dials: () => [
+        ...activeGateways(store.membership),
+        ...(standing() === "member" ? activeWorkers(store.membership) : []),
+      ],
       standing,
       move(): MoveProgress | undefined {
         const move = seat.door?.node.gateway.move;
-        return move && { keysArrived: move.handover.refill.keysDone, hasArrived: move.handover.isDone, keysRecoded: move.recoder?.progress.keys ?? null };
+        return (
+          move && {
+            keysArrived: move.handover.refill.keysDone,
+            hasArrived: move.handover.isDone,
+            keysRecoded: move.recoder?.progress.keys ?? null,
+          }
+        );
       },
       repair() {
         const active = store.doubts.first !== undefined;

@@ -1,5 +1,5 @@
-import { hasGateway } from "../../shared/membership.js";
 import { valueBytesMax } from "../../shared/limits.js";
+import { hasGateway } from "../../shared/membership.js";
 import { changesOf, Feed, type FeedEntry } from "../../shared/protocol/feed.js";
 import { type Machine, ticks } from "../../shared/protocol/network.js";
 import { Rounds } from "../../shared/protocol/rounds.js";

@@ -1,5 +1,3 @@
-import { homeOf } from "../config/layouts.js";
-import { join } from "node:path";
 import { setTimeout as pause } from "node:timers/promises";
 import { LedgeError } from "../../shared/errors.js";
 import { DataFolder, hasDatabase } from "../../shared/node/data-folder.js";
@@ -8,8 +6,8 @@ import { stageBlank } from "../../shared/node/staging.js";
 import { peersCanRestore } from "../../shared/node/storage.js";
 import { totalDoubt } from "../../shared/store/doubts.js";
 import { diskFailureOf } from "../../shared/store/failures.js";
+import { homeOf } from "../config/layouts.js";
 import { loadConfig } from "../config/load.js";
-import { layoutOf, nodeNamed } from "../config/schema.js";
 import { type NodeReport, survey } from "../survey.js";
 import type { ClientFlags } from "./options.js";
 import { exitCode, oneLine, print } from "./output.js";
@@ -78,7 +76,10 @@ function acceptLoss(place: Place, data: DataFolder | undefined): string {
 export async function replace(id: string, flags: { dir: string; acceptLoss?: boolean }): Promise<void> {
   const [first] = placesOnDisk(homeOf(flags.dir, loadConfig(flags.dir), id), hasDatabase) as [Place];
   const { domains } = await survey(await findDirectory({ dir: flags.dir, timeout: 1 }), answerMs);
-  const place = { ...first, membership: domains.find(({ layout }) => layout.domain === first.domain) ?? first.membership };
+  const place = {
+    ...first,
+    membership: domains.find(({ layout }) => layout.domain === first.domain) ?? first.membership,
+  };
   const data = openIfReadable(place);
   try {
     if (flags.acceptLoss) return await print(acceptLoss(place, data));
@@ -89,7 +90,11 @@ export async function replace(id: string, flags: { dir: string; acceptLoss?: boo
         `Start it with \`ledge node ${id}\`.`,
       );
     if (!peersCanRestore(place, place.membership))
-      throw new LedgeError("DAMAGED", `${id} has no peers that could restore it.`, "Mount its disk, or start the site again with `ledge restore`.");
+      throw new LedgeError(
+        "DAMAGED",
+        `${id} has no peers that could restore it.`,
+        "Mount its disk, or start the site again with `ledge restore`.",
+      );
     stageBlank(place, totalDoubt);
     await print(
       `${id} has a new database, which its peers will refill. If it is not running, start it with \`ledge node ${id}\`.\n`,

@@ -1,10 +1,9 @@
-import { progressOf } from "../moves/operator.js";
+import { discover } from "../../shared/client/discovery.js";
 import { settledIn } from "../../shared/membership.js";
 import { firstLayouts, memberOf } from "../config/layouts.js";
-import { discover } from "../../shared/client/discovery.js";
-import type { Layout } from "../../shared/layout.js";
 import { loadConfig } from "../config/load.js";
 import { nodesOf } from "../config/schema.js";
+import { progressOf } from "../moves/operator.js";
 import { type Directory, type NodeReport, type Survey, survey } from "../survey.js";
 import { survival } from "./cluster.js";
 import { type ClientFlags, callOptionsOf, connectTimeoutOf } from "./options.js";
@@ -21,7 +20,14 @@ export async function findDirectory(flags: ClientFlags): Promise<Directory> {
 }
 
 function cells(node: NodeReport): string[] {
-  const state = node.up && !node.member ? (node.seats.some(({ standing }) => standing === "leaving") ? "leaving" : "not a member") : node.serving ? "serving" : `${node.up ? "not serving" : "down"}: ${oneLine(node.problem ?? "")}`;
+  const state =
+    node.up && !node.member
+      ? node.seats.some(({ standing }) => standing === "leaving")
+        ? "leaving"
+        : "not a member"
+      : node.serving
+        ? "serving"
+        : `${node.up ? "not serving" : "down"}: ${oneLine(node.problem ?? "")}`;
   const figures = node.up
     ? [node.keys, node.heldBytes, node.backlog].map((figure) => figure.toLocaleString("en"))
     : ["-", "-", "-"];
@@ -42,7 +48,12 @@ function table(nodes: NodeReport[]): string {
 }
 
 function summary(result: Survey): string[] {
-  const { survivable: { gateways, workers }, backlog, nodes, domains } = result;
+  const {
+    survivable: { gateways, workers },
+    backlog,
+    nodes,
+    domains,
+  } = result;
   const moving = domains.filter(({ previous }) => previous);
   if (nodes.every((node) => !node.up)) return ["No node is running. Start them with `ledge up`."];
   return [

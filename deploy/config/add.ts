@@ -23,13 +23,23 @@ export function addNode(id: string, flags: AddFlags): NodeConfig & { role: "gate
   const { dir } = flags;
   const config = loadConfig(dir);
   const role = flags.role ?? ({ g: "gateway", w: "worker" } as const)[id[0] as "g" | "w"];
-  if (!role) throw new LedgeError("INVALID_ARGUMENT", `${quote(id)} starts with neither g nor w.`, "Add --role gateway or --role worker.");
+  if (!role)
+    throw new LedgeError(
+      "INVALID_ARGUMENT",
+      `${quote(id)} starts with neither g nor w.`,
+      "Add --role gateway or --role worker.",
+    );
   if (nodesOf(config).some((node) => node.id === id))
-    throw new LedgeError("BAD_INPUT", `${id} is already in this cluster.`, `Choose another id. If its disk is lost, run \`ledge replace ${id}\`.`);
+    throw new LedgeError(
+      "BAD_INPUT",
+      `${id} is already in this cluster.`,
+      `Choose another id. If its disk is lost, run \`ledge replace ${id}\`.`,
+    );
   const layer = `${role}s` as const;
   const first = config[layer][0] as NodeConfig;
   const host = flags.host ?? first.host;
-  const isFree = (port: number): boolean => !nodesOf(config).some((node) => node.host === host && [node.mqtt_port, node.http_port].includes(port));
+  const isFree = (port: number): boolean =>
+    !nodesOf(config).some((node) => node.host === host && [node.mqtt_port, node.http_port].includes(port));
   let offset = host === first.host ? Math.max(0, Number(/\d*$/.exec(id)?.[0]) - 1) % portsPerBlock : 0;
   while (!isFree(first.mqtt_port + offset) || !isFree(first.http_port + offset)) offset++;
   const node: NodeConfig = {
@@ -41,10 +51,19 @@ export function addNode(id: string, flags: AddFlags): NodeConfig & { role: "gate
     spare: true,
   };
   const grown = validate({ ...config, [layer]: [...config[layer], node] });
-  if ("rule" in grown) throw new LedgeError("INVALID_ARGUMENT", `${quote(id)} cannot be added. ${grown.field}: ${grown.rule}.`, "See `ledge add --help`.");
+  if ("rule" in grown)
+    throw new LedgeError(
+      "INVALID_ARGUMENT",
+      `${quote(id)} cannot be added. ${grown.field}: ${grown.rule}.`,
+      "See `ledge add --help`.",
+    );
   const home = homeOf(dir, grown, id);
-  if (hasDatabase(home.folder)) throw new LedgeError("BAD_INPUT", `${home.folder} already holds data.`, "Move it away, or choose another id.");
+  if (hasDatabase(home.folder))
+    throw new LedgeError("BAD_INPUT", `${home.folder} already holds data.`, "Move it away, or choose another id.");
   for (const place of firstPlaces(home)) createDataFolder(place);
-  writeConfig(dir, `${readText(readFileSync(configPath(dir))).trimEnd()}\n\n${stringify({ [layer]: [node] }).trim()}\n`);
+  writeConfig(
+    dir,
+    `${readText(readFileSync(configPath(dir))).trimEnd()}\n\n${stringify({ [layer]: [node] }).trim()}\n`,
+  );
   return { ...node, role };
 }

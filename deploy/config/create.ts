@@ -1,12 +1,12 @@
-import { firstPlaces } from "../../shared/node/places.js";
-import { homeOf, layoutOf } from "./layouts.js";
 import { randomBytes } from "node:crypto";
 import { existsSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { stringify } from "smol-toml";
 import { LedgeError } from "../../shared/errors.js";
 import { createDataFolder, hasDatabase } from "../../shared/node/data-folder.js";
+import { firstPlaces } from "../../shared/node/places.js";
 import { syncPath } from "../../shared/store/files.js";
+import { homeOf, layoutOf } from "./layouts.js";
 import { configPath, loadConfigFile, readText, validate } from "./load.js";
 import { type Config, configFormat, type NodeConfig, nodesOf } from "./schema.js";
 

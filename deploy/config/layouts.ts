@@ -16,7 +16,9 @@ function gatewaysOf({ gateways }: Config, domain: string): NodeConfig[] {
 /** A domain's first configuration. */
 export function layoutOf(config: Config, domain = mainDomain): Layout {
   const own = config.domains.find(({ name }) => name === domain);
-  const workers = own ? own.workers.flatMap((id) => config.workers.filter((node) => node.id === id)) : config.workers.filter((node) => !node.spare);
+  const workers = own
+    ? own.workers.flatMap((id) => config.workers.filter((node) => node.id === id))
+    : config.workers.filter((node) => !node.spare);
   const gateways = gatewaysOf(config, domain).filter((node) => !node.spare);
   const shape = own ?? config;
   const workerFailures = shape.worker_failures ?? Number(workers.length >= 4);
@@ -54,7 +56,9 @@ export function homeOf(dir: string, config: Config, id: string): Home {
   const node = nodeNamed(config, id);
   const role = config.gateways.includes(node) ? "gateway" : "worker";
   const layouts = firstLayouts(config);
-  const seated = layouts.filter(({ workers }) => workers.some((member) => member.id === id)).map(({ domain }) => domain);
+  const seated = layouts
+    .filter(({ workers }) => workers.some((member) => member.id === id))
+    .map(({ domain }) => domain);
   const firstDomains = seated.length > 0 ? seated : [node.domain ?? mainDomain];
   return { id, role, folder: join(dir, id), firstLayouts: layouts, firstDomains, domains: domainsOf(config) };
 }

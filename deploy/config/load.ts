@@ -1,10 +1,10 @@
-import { mainDomain } from "../../shared/domains.js";
-import { firstLayouts } from "./layouts.js";
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { parse, TomlError } from "smol-toml";
+import { mainDomain } from "../../shared/domains.js";
 import { LedgeError, messageOf, quote } from "../../shared/errors.js";
 import { layoutProblem } from "../../shared/layout.js";
+import { firstLayouts } from "./layouts.js";
 import { type Config, configFormat, configSchema, nodesOf } from "./schema.js";
 
 export interface Problem {
@@ -39,7 +39,8 @@ function domainProblem(config: Config): Problem | undefined {
   for (const [at, { name, prefix, workers }] of config.domains.entries()) {
     const field = `domains[${at}]`;
     if (names.includes(name)) return { field: `${field}.name`, rule: `${name} is taken` };
-    if (config.domains.findIndex((other) => other.prefix === prefix) < at) return { field: `${field}.prefix`, rule: "another domain has it" };
+    if (config.domains.findIndex((other) => other.prefix === prefix) < at)
+      return { field: `${field}.prefix`, rule: "another domain has it" };
     const unknown = workers.find((id) => !config.workers.some((node) => node.id === id));
     if (unknown) return { field: `${field}.workers`, rule: `there is no worker ${unknown}` };
     names.push(name);
@@ -47,10 +48,12 @@ function domainProblem(config: Config): Problem | undefined {
   const stray = config.gateways.find(({ domain = mainDomain }) => !names.includes(domain));
   if (stray) return { field: `domain of ${stray.id}`, rule: `it must be one of ${names.join(", ")}` };
   const worker = config.workers.find(({ domain }) => domain !== undefined);
-  if (worker) return { field: `domain of ${worker.id}`, rule: "a worker can serve many, so name it in each domain's workers" };
+  if (worker)
+    return { field: `domain of ${worker.id}`, rule: "a worker can serve many, so name it in each domain's workers" };
   for (const layout of firstLayouts(config)) {
     const problem = layoutProblem(layout);
-    if (problem) return layout.domain === mainDomain ? problem : { ...problem, field: `${problem.field} of ${layout.domain}` };
+    if (problem)
+      return layout.domain === mainDomain ? problem : { ...problem, field: `${problem.field} of ${layout.domain}` };
   }
   return undefined;
 }

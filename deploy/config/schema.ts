@@ -1,7 +1,6 @@
 import { z } from "zod";
 import { LedgeError, quote } from "../../shared/errors.js";
 import { filterProblem, keyProblem } from "../../shared/keys.js";
-import type { Layout } from "../../shared/layout.js";
 
 export const configFormat = 1;
 export const defaultCacheBytes = 1024 ** 3;
@@ -31,7 +30,7 @@ const node = z.strictObject({
   spare: z.boolean("it must be true or false").optional(),
 });
 
-const prefixRule = "it must be the start of some keys, such as \"site2/\", without wildcards";
+const prefixRule = 'it must be the start of some keys, such as "site2/", without wildcards';
 const domain = z.strictObject({
   name: id,
   prefix: z.string(prefixRule).refine((value) => keyProblem(value) === undefined, prefixRule),
@@ -84,4 +83,3 @@ export function nodeNamed(config: Config, id: string): NodeConfig {
     `Choose one of ${known.join(", ")}.`,
   );
 }
-

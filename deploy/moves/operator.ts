@@ -15,7 +15,9 @@ const reportMs = 2000;
 /** How far a move has got, in words. */
 export function progressOf({ nodes }: Survey, { layout }: Membership): string {
   const moves = nodes.flatMap((node) =>
-    (node.up ? node.seats : []).flatMap(({ membership, move }) => (move && membership.layout.domain === layout.domain ? [move] : [])),
+    (node.up ? node.seats : []).flatMap(({ membership, move }) =>
+      move && membership.layout.domain === layout.domain ? [move] : [],
+    ),
   );
   const count = (figures: number[]): string => Math.max(0, ...figures).toLocaleString("en");
   const arrived = `${moves.filter((move) => move.hasArrived).length} of ${layout.gateways.length} gateways have every key`;
@@ -42,10 +44,14 @@ export class Operator {
 
   /** Has each of the next workers make an empty database. One that misses this repairs later, as after a lost disk. */
   async prepare(current: Membership, next: Layout): Promise<void> {
-    const answers = await Promise.all(next.workers.map(({ url }) => this.tell(url, current, { coding: next.coding, prepare: true })));
+    const answers = await Promise.all(
+      next.workers.map(({ url }) => this.tell(url, current, { coding: next.coding, prepare: true })),
+    );
     const missed = next.workers.filter(({ id }, at) => {
       const answer = answers[at];
-      return typeof answer !== "object" || !answer.seats.some(({ address }) => address === workerAddress(id, next.coding));
+      return (
+        typeof answer !== "object" || !answer.seats.some(({ address }) => address === workerAddress(id, next.coding))
+      );
     });
     if (missed.length <= next.workerFailures) return;
     const cause = `${missed.map(({ id }) => id).join(", ")} could not make room for the new fragments.`;
@@ -72,12 +78,20 @@ export class Operator {
   async follow(moving: Membership): Promise<void> {
     const { layout } = moving;
     const over = stageOf({ ...moving, previous: null });
-    const layers = moving.previous?.coding === layout.coding && !moving.fromCloud ? (["gateways"] as const) : (["gateways", "workers"] as const);
+    const layers =
+      moving.previous?.coding === layout.coding && !moving.fromCloud
+        ? (["gateways"] as const)
+        : (["gateways", "workers"] as const);
     for (let reportAt = performance.now() + reportMs; ; ) {
       const result = await this.survey();
       const knows = (id: string): boolean =>
         result.nodes.some(
-          (node) => node.id === id && node.up && node.seats.some(({ membership }) => membership.layout.domain === layout.domain && stageOf(membership) >= over),
+          (node) =>
+            node.id === id &&
+            node.up &&
+            node.seats.some(
+              ({ membership }) => membership.layout.domain === layout.domain && stageOf(membership) >= over,
+            ),
         );
       const budget = { gateways: layout.gatewayFailures, workers: layout.workerFailures };
       if (stageOf(membershipIn(result, this.domain)) > over) return;
@@ -95,13 +109,28 @@ export class Operator {
   }
 
   private async wait(ifLate: string): Promise<void> {
-    if (performance.now() > this.deadline) throw new LedgeError("TIMEOUT", ifLate, "Run the same command again to follow it.");
+    if (performance.now() > this.deadline)
+      throw new LedgeError("TIMEOUT", ifLate, "Run the same command again to follow it.");
     await pause(pollMs);
   }
 
-  private tell(url: string, membership: Membership, asks: Partial<Of<"hello">>, messages: Message[] = []): ReturnType<typeof visit> {
+  private tell(
+    url: string,
+    membership: Membership,
+    asks: Partial<Of<"hello">>,
+    messages: Message[] = [],
+  ): ReturnType<typeof visit> {
     const { cluster, domain } = membership.layout;
-    const hello = { kind: "hello", cluster, node: adminName, domain, coding: 0, membership, prepare: false, ...asks } as const;
+    const hello = {
+      kind: "hello",
+      cluster,
+      node: adminName,
+      domain,
+      coding: 0,
+      membership,
+      prepare: false,
+      ...asks,
+    } as const;
     return visit(url, hello, [...messages, { kind: "ask-status", id: 0 }], answerMs);
   }
 }

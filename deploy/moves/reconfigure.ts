@@ -23,13 +23,21 @@ function describe({ gateways, workers, k, d }: Layout): string {
 
 async function finish(operator: Operator, moving: Membership): Promise<void> {
   await operator.follow(moving);
-  const stillUsed = (await operator.survey()).domains.flatMap(({ layout, previous }) => [layout, previous ?? layout].flatMap(idsOf));
+  const stillUsed = (await operator.survey()).domains.flatMap(({ layout, previous }) =>
+    [layout, previous ?? layout].flatMap(idsOf),
+  );
   const free = (moving.previous ? idsOf(moving.previous) : []).filter((id) => !stillUsed.includes(id));
-  await print(`Now on ${describe(moving.layout)}.${free.length > 0 ? ` You may switch off ${free.join(", ")}.` : ""}\n`);
+  await print(
+    `Now on ${describe(moving.layout)}.${free.length > 0 ? ` You may switch off ${free.join(", ")}.` : ""}\n`,
+  );
 }
 
 function lostTo({ layout }: Membership, what: string): LedgeError {
-  return new LedgeError("UNAVAILABLE", `Another change ${what}, to ${describe(layout)}. Yours was not applied.`, "Once `ledge status` shows that it is over, try again.");
+  return new LedgeError(
+    "UNAVAILABLE",
+    `Another change ${what}, to ${describe(layout)}. Yours was not applied.`,
+    "Once `ledge status` shows that it is over, try again.",
+  );
 }
 
 export async function reconfigure(flags: ClientFlags & MoveFlags): Promise<void> {
@@ -57,7 +65,9 @@ export async function reconfigure(flags: ClientFlags & MoveFlags): Promise<void>
 }
 
 /** Starts a lost site again on new gateways. The workers take the operator's word, since the old gateways cannot vote. */
-export async function restore(flags: ClientFlags & MoveFlags & { gateways: string[]; acceptLoss?: boolean }): Promise<void> {
+export async function restore(
+  flags: ClientFlags & MoveFlags & { gateways: string[]; acceptLoss?: boolean },
+): Promise<void> {
   const directory = await findDirectory(flags);
   const operator = new Operator(directory, flags.domain, flags.timeout);
   const before = await operator.survey();
@@ -69,7 +79,12 @@ export async function restore(flags: ClientFlags & MoveFlags & { gateways: strin
     return finish(operator, current);
   }
   const old = next.gateways.find(({ id }) => hasGateway(current.layout, id) || hasGateway(current.previous, id));
-  if (old) throw new LedgeError("INVALID_ARGUMENT", `${old.id} is one of the old gateways.`, "Prepare new ones with `ledge add`.");
+  if (old)
+    throw new LedgeError(
+      "INVALID_ARGUMENT",
+      `${old.id} is one of the old gateways.`,
+      "Prepare new ones with `ledge add`.",
+    );
   checkJoining(before, current.layout, next);
   checkQuorum(before.nodes, current.layout, "workers", "current");
   const alive = current.layout.gateways.filter(({ id }) => before.nodes.find((node) => node.id === id)?.serving);

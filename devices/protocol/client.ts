@@ -1,17 +1,17 @@
-import { flush } from "./flush.js";
-import { Operations } from "../../shared/protocol/operations.js";
-import { type Membership } from "../../shared/membership.js";
-import { type Resident } from "../../shared/protocol/follower.js";
 import { clockKey } from "../../shared/inner-keys.js";
 import { Shape } from "../../shared/layout.js";
+import type { Membership } from "../../shared/membership.js";
+import type { Resident } from "../../shared/protocol/follower.js";
 import { listPage, type Page, type Selection } from "../../shared/protocol/listing.js";
-import { type Cancel, type Machine, type Network, ticks } from "../../shared/protocol/network.js";
+import { type Cancel, type Network, ticks } from "../../shared/protocol/network.js";
+import { Operations } from "../../shared/protocol/operations.js";
 import { type Reply, type Round, Rounds } from "../../shared/protocol/rounds.js";
 import { step, type Task } from "../../shared/protocol/tasks.js";
 import { tombstone } from "../../shared/sealed.js";
 import { clockOf, higher, noTag, type Random, type Tag, TagMint } from "../../shared/tags.js";
 import type { Message } from "../../shared/wire/messages.js";
 import { type ClockReading, type Guard, readClock } from "./clock.js";
+import { flush } from "./flush.js";
 import { Read, type ReadOutcome } from "./read.js";
 import { Write, Writer } from "./writer.js";
 
@@ -68,7 +68,10 @@ export class Client implements Resident {
   }
 
   list(selection: Selection, after: string, done: (page: Page) => void): Cancel {
-    return this.operations.run((finish) => listPage(this.gateways, this.shape.gatewayQuorum, selection, after, finish), done);
+    return this.operations.run(
+      (finish) => listPage(this.gateways, this.shape.gatewayQuorum, selection, after, finish),
+      done,
+    );
   }
 
   flush(done: () => void): Cancel {
@@ -81,7 +84,12 @@ export class Client implements Resident {
 
   /** Repeats a request until every gateway has answered. */
   tellAll(request: (id: number) => Message, done: () => void): void {
-    this.ask<void>(request, ticks(1000), (round) => (round.answered.length < this.shape.gateways.length ? "more" : undefined), done);
+    this.ask<void>(
+      request,
+      ticks(1000),
+      (round) => (round.answered.length < this.shape.gateways.length ? "more" : undefined),
+      done,
+    );
   }
 
   /** A stamp for a device's new connection, above the one that it replaces. */
@@ -95,12 +103,19 @@ export class Client implements Resident {
    */
   claim(client: string, stamp: Tag, replaces: Tag, done: (outcome: ClaimOutcome) => void): Cancel {
     const judge = (round: Round, reply: Reply): Tag | "more" =>
-      reply.kind !== "claimed" || (reply.stamp === stamp && round.answered.length < this.shape.gatewayQuorum) ? "more" : reply.stamp;
-    let cancel = this.ask<Tag>((id) => ({ kind: "claim", id, client, stamp, replaces }), ticks(500), judge, (holder) => {
-      if (holder !== stamp) done({ won: false, holder: higher(holder, stamp) });
-      else if (replaces === noTag) done({ won: true });
-      else cancel = this.passUnfinishedWrites(() => done({ won: true }));
-    });
+      reply.kind !== "claimed" || (reply.stamp === stamp && round.answered.length < this.shape.gatewayQuorum)
+        ? "more"
+        : reply.stamp;
+    let cancel = this.ask<Tag>(
+      (id) => ({ kind: "claim", id, client, stamp, replaces }),
+      ticks(500),
+      judge,
+      (holder) => {
+        if (holder !== stamp) done({ won: false, holder: higher(holder, stamp) });
+        else if (replaces === noTag) done({ won: true });
+        else cancel = this.passUnfinishedWrites(() => done({ won: true }));
+      },
+    );
     return () => cancel();
   }
 
@@ -138,7 +153,12 @@ export class Client implements Resident {
   }
 
   /** Asks every gateway, until `judge` has an outcome. */
-  private ask<T>(request: (id: number) => Message, waitTicks: number, judge: (round: Round, reply: Reply) => T | "more", done: (outcome: T) => void): Cancel {
+  private ask<T>(
+    request: (id: number) => Message,
+    waitTicks: number,
+    judge: (round: Round, reply: Reply) => T | "more",
+    done: (outcome: T) => void,
+  ): Cancel {
     return this.operations.run<T>((finish) => {
       const { gateways } = this;
       const reply = (round: Round, _from: string, answer: Reply): void => {

@@ -1,6 +1,5 @@
 import type { Shape } from "../../shared/layout.js";
 import { type Network, patienceTicks } from "../../shared/protocol/network.js";
-import type { Rounds } from "../../shared/protocol/rounds.js";
 import { noTag, type Tag, type TagMint } from "../../shared/tags.js";
 import { guardsMax } from "../../shared/wire/messages.js";
 import type { ClockReading, Guard } from "./clock.js";
@@ -93,7 +92,8 @@ export class Writer {
   }
 
   tick(): void {
-    for (const write of this.inFlight.values()) if (--write.ticksLeft <= 0) this.transmit(write, this.client.shape.gateways);
+    for (const write of this.inFlight.values())
+      if (--write.ticksLeft <= 0) this.transmit(write, this.client.shape.gateways);
   }
 
   /** After a move, each write keeps its tag: a second one could make it take effect twice. */

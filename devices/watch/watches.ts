@@ -26,10 +26,15 @@ export class Watches {
       throw new LedgeError("LIMIT_EXCEEDED", cause, "End some, or use one with a wider filter.");
     }
     const id = this.nextId++;
-    const watch = new Watch(filter, () => this.shape.gatewayQuorum, this.source, () => {
-      this.open.delete(id);
-      for (const gateway of this.shape.gateways) this.network.send(gateway, { kind: "unwatch", id });
-    });
+    const watch = new Watch(
+      filter,
+      () => this.shape.gatewayQuorum,
+      this.source,
+      () => {
+        this.open.delete(id);
+        for (const gateway of this.shape.gateways) this.network.send(gateway, { kind: "unwatch", id });
+      },
+    );
     this.open.set(id, watch);
     for (const gateway of this.shape.gateways) this.network.send(gateway, { kind: "watch", id, filter });
     return watch.begin(timeout, signal);

@@ -52,7 +52,8 @@ export class Connection implements Guest, Attachment {
 
   published(packet: Published): void {
     this.run(() => {
-      const problem = packet.qos > 0 && packet.packetId === 0 ? "its packet id is 0" : publishProblem(packet, this.parts);
+      const problem =
+        packet.qos > 0 && packet.packetId === 0 ? "its packet id is 0" : publishProblem(packet, this.parts);
       if (problem) return this.end(`a publish was refused: ${problem}`, "publish");
       this.accept(packet);
       if (this.mayRead()) return;

@@ -1,4 +1,3 @@
-import type { Read } from "../../devices/protocol/read.js";
 import type { Found } from "../../shared/protocol/found.js";
 import type { Listed } from "../../shared/protocol/listing.js";
 import type { Cancel } from "../../shared/protocol/network.js";

@@ -1,9 +1,9 @@
-import { type Membership } from "../../shared/membership.js";
-import { type Doubts, noDoubt, totalDoubt } from "../../shared/store/doubts.js";
 import { innerPrefix } from "../../shared/inner-keys.js";
 import { Shape } from "../../shared/layout.js";
+import type { Membership } from "../../shared/membership.js";
 import type { Network } from "../../shared/protocol/network.js";
 import { tombstone } from "../../shared/sealed.js";
+import { type Doubts, noDoubt, totalDoubt } from "../../shared/store/doubts.js";
 import { type Row, versionOf } from "../../shared/store/rows.js";
 import type { Store } from "../../shared/store/store.js";
 import type { Random, Tag } from "../../shared/tags.js";

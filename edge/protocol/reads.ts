@@ -1,5 +1,4 @@
-import { type Cloud } from "../../shared/protocol/cloud.js";
-import { readFromCloud } from "../../shared/protocol/cloud-read.js";
+import type { Cloud } from "../../shared/protocol/cloud.js";
 import { recover } from "../../shared/protocol/found.js";
 import { type Cancel, patienceTicks } from "../../shared/protocol/network.js";
 import { type Offered, Offers } from "../../shared/protocol/offers.js";
@@ -66,7 +65,8 @@ export class Reads {
       leaseWaits * patienceTicks(row.size),
     );
     if (!reader) return;
-    if (this.workers.reachable().length < shape.code.d && !this.cloud.earlier?.workers.reachable().length) network.send(from, { kind: "nothing", id, uplinkDown: true });
+    if (this.workers.reachable().length < shape.code.d && !this.cloud.earlier?.workers.reachable().length)
+      network.send(from, { kind: "nothing", id, uplinkDown: true });
     else if (!reader.cancel && this.regeneratingBytes < regeneratingBytesMax) {
       this.regeneratingBytes += reader.size;
       reader.cancel = thorough || this.cloud.earlier ? this.readWhole(reader) : this.regenerate(reader);

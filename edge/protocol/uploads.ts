@@ -53,7 +53,11 @@ export class Uploads {
     };
     this.bytesInFlight += size;
     // A link delivers or breaks, and a mended link repeats at once. So this wait can afford to suit a slow uplink.
-    const round = workers.start(question, shape.workers.length, patienceTicks(this.bytesInFlight * shape.workers.length));
+    const round = workers.start(
+      question,
+      shape.workers.length,
+      patienceTicks(this.bytesInFlight * shape.workers.length),
+    );
     return end;
   }
 

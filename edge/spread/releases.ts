@@ -1,7 +1,7 @@
 import { ticks } from "../../shared/protocol/network.js";
 import { qosOf } from "../../shared/sealed.js";
 import type { Notes } from "../../shared/store/notes.js";
-import { isGatewayTag, type Tag, tagLength } from "../../shared/tags.js";
+import { isGatewayTag, noTag, type Tag, tagLength } from "../../shared/tags.js";
 import { text } from "../../shared/wire/fields.js";
 import type { GatewayWithClient } from "../protocol/gateway-with-client.js";
 import type { Audience, Publication } from "./publication.js";
@@ -16,6 +16,7 @@ interface Held {
   released: Tag;
   ticksLeft: number;
   onDisk: boolean;
+  awaitsRelay?: boolean;
 }
 
 /**
@@ -51,8 +52,9 @@ export class Releases {
     const expectsRelay = isGatewayTag(tag) && this.held.size < heldKeysMax;
     if (!expectsRelay && this.releaseCommitted(key)) return;
     if (!this.held.has(key) && this.held.size >= 2 * heldKeysMax) return;
-    const held = this.held.get(key) ?? { released: previous, ticksLeft: expectsRelay ? graceTicks : 1, onDisk: false };
+    const held = this.held.get(key) ?? { released: previous, ticksLeft: 1, onDisk: false };
     this.held.set(key, held);
+    if (expectsRelay && !held.awaitsRelay) Object.assign(held, { awaitsRelay: true, ticksLeft: graceTicks });
     // A kept session must get this version even if the gateway restarts before the relay comes. It may have
     // subscribed since the key was first held.
     if (held.onDisk || this.audience.interest(key) !== "kept sessions") return;
@@ -66,6 +68,9 @@ export class Releases {
     const row = this.node.context.store.get(key);
     if (tag > row.tag)
       this.node.gateway.commits.adopt({ key, tag, size: bytes.length, persisted: false, value: bytes });
+    // A gateway whose disk is full cannot commit it, but its subscribers need not wait for that.
+    if (tag > row.tag && !this.held.has(key) && this.held.size < heldKeysMax)
+      this.held.set(key, { released: row.tag, ticksLeft: graceTicks, onDisk: false });
     const held = this.held.get(key);
     if (!held || tag <= held.released) return false;
     if (tag === row.tag) this.forget(key);
@@ -88,9 +93,12 @@ export class Releases {
         continue;
       held.ticksLeft = graceTicks;
       this.reading.add(key);
+      const { awaitsRelay } = held;
       this.node.client.read(key, true, (found) => {
         this.reading.delete(key);
-        if (found !== "uplink-down" && found.value)
+        // A device's write that has come meanwhile gets its own time to be relayed.
+        const isEarly = found !== "uplink-down" && isGatewayTag(found.tag) && !awaitsRelay && held.awaitsRelay;
+        if (found !== "uplink-down" && found.value && !isEarly)
           this.offer({ topic: key, tag: found.tag, bytes: found.value, qos: qosOf(found.value) });
       });
     }
@@ -98,9 +106,11 @@ export class Releases {
 
   /** Returns false if the value is wanted but not here. */
   private releaseCommitted(key: string): boolean {
-    if (this.audience.interest(key) !== "nobody") {
-      const { context } = this.node;
-      const row = context.store.get(key);
+    const { context } = this.node;
+    const row = context.store.get(key);
+    const released = this.held.get(key)?.released ?? noTag;
+    if (row.tag < released) return true;
+    if (row.tag > released && this.audience.interest(key) !== "nobody") {
       const bytes = context.valueOf(row, row.tag);
       if (!bytes) return false;
       this.audience.deliver({ topic: key, tag: row.tag, bytes, qos: qosOf(bytes) }, 0);

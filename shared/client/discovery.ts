@@ -87,9 +87,11 @@ export function discover(seeds: readonly string[], layer: Layer, options: CallOp
       clearTimeout(timer);
       clearTimeout(grace);
       options.signal?.removeEventListener("abort", abort);
-      if (cluster.hasAnswer && !error) return resolve(cluster);
-      reject(error ?? unreachable(cluster.problems()));
-      cluster.close();
+      if (cluster.hasAnswer && !error) resolve(cluster);
+      else {
+        reject(error ?? unreachable(cluster.problems()));
+        cluster.close();
+      }
     };
     const abort = (): void => settle(aborted());
     const timer = setTimeout(settle, timeout);
@@ -104,5 +106,9 @@ export function discover(seeds: readonly string[], layer: Layer, options: CallOp
 
 function unreachable(problems: Map<string, string>): LedgeError {
   const reasons = [...problems].map(([url, problem]) => `${url} (${problem})`).join(", ");
-  return new LedgeError("UNAVAILABLE", `No node answered: ${reasons}.`, "Check the addresses, and that the cluster is running.");
+  return new LedgeError(
+    "UNAVAILABLE",
+    `No node answered: ${reasons}.`,
+    "Check the addresses, and that the cluster is running.",
+  );
 }

@@ -57,7 +57,8 @@ export class Links {
   }
 
   problems(): Map<string, string> {
-    const problemAt = (url: string): string => [...this.dialled].find(({ link }) => link.url === url)?.link.problem ?? "it has not answered";
+    const problemAt = (url: string): string =>
+      [...this.dialled].find(({ link }) => link.url === url)?.link.problem ?? "it has not answered";
     if (!this.membership) return new Map(this.seeds.map((url) => [url, problemAt(url)]));
     const away = this.wanted.filter(({ id }) => !this.host.reaches(id));
     return new Map(away.map(({ id, url }) => [splitAddress(id).id, problemAt(url)]));
@@ -73,7 +74,8 @@ export class Links {
     const isWanted = (id: string | undefined): boolean => this.wanted.some((member) => member.id === id);
     const isLost = this.isLost();
     for (const one of this.dialled) {
-      const mayBecomeWanted = one.node === undefined && (!one.wasTried || this.wanted.some(({ url }) => url === one.link.url));
+      const mayBecomeWanted =
+        one.node === undefined && (!one.wasTried || this.wanted.some(({ url }) => url === one.link.url));
       if (one.target === undefined ? isLost || isWanted(one.node) || mayBecomeWanted : isWanted(one.target)) continue;
       this.dialled.delete(one);
       one.link.stop();
@@ -104,25 +106,29 @@ export class Links {
       this.update();
       listener.onChange();
     };
-    const link = new Link(url, () => ({ ...clientHello, domain: this.membership?.layout.domain ?? this.domain, coding }), {
-      vet: (welcome) => {
-        const { cluster, domain } = welcome.membership.layout;
-        if (cluster !== (this.membership?.layout.cluster ?? cluster)) return "it is in another cluster";
-        if (domain !== (this.membership?.layout.domain ?? domain)) return "it is in another domain";
-        one.node = welcome.node;
-        listener.welcomed(welcome);
-        return target === undefined || welcome.node === target ? undefined : `${welcome.node} answers at its address`;
+    const link = new Link(
+      url,
+      () => ({ ...clientHello, domain: this.membership?.layout.domain ?? this.domain, coding }),
+      {
+        vet: (welcome) => {
+          const { cluster, domain } = welcome.membership.layout;
+          if (cluster !== (this.membership?.layout.cluster ?? cluster)) return "it is in another cluster";
+          if (domain !== (this.membership?.layout.domain ?? domain)) return "it is in another domain";
+          one.node = welcome.node;
+          listener.welcomed(welcome);
+          return target === undefined || welcome.node === target ? undefined : `${welcome.node} answers at its address`;
+        },
+        opened: (pipe, { node }) => {
+          host.attach(node, pipe);
+          changed(true);
+        },
+        received: (message, stage) => host.deliver(one.node as string, message, stage),
+        closed: (pipe) => {
+          if (pipe) host.detach(one.node as string, pipe);
+          changed(false);
+        },
       },
-      opened: (pipe, { node }) => {
-        host.attach(node, pipe);
-        changed(true);
-      },
-      received: (message, stage) => host.deliver(one.node as string, message, stage),
-      closed: (pipe) => {
-        if (pipe) host.detach(one.node as string, pipe);
-        changed(false);
-      },
-    });
+    );
     const one: Dialled = { link, target, node: undefined, isOpen: false, wasTried: false };
     this.dialled.add(one);
   }

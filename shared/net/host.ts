@@ -30,9 +30,7 @@ export class Host implements Network {
   private turnIsDue = false;
   private readonly timer = setInterval(() => this.run((machine) => machine.tick()), tickMs).unref();
 
-  constructor(
-    private readonly self?: string,
-  ) {}
+  constructor(private readonly self?: string) {}
 
   start(hosted: Hosted): void {
     this.hosted = hosted;

@@ -79,7 +79,10 @@ export class Berth {
 
   private begin(data: DataFolder): void {
     try {
-      const events = { ended: (error?: unknown) => void this.reopen(error), outlived: () => setImmediate(() => this.dropData()) };
+      const events = {
+        ended: (error?: unknown) => void this.reopen(error),
+        outlived: () => setImmediate(() => this.dropData()),
+      };
       this.shift = new Shift(this.settings, this.role, this.host, data, events);
     } catch (error) {
       data.close();

@@ -21,7 +21,8 @@ export class Berths implements BerthOwner {
   ) {}
 
   open(): void {
-    for (const place of placesOnDisk(this.settings, hasDatabase)) this.all.push(new Berth(this.settings, this.role, place, this));
+    for (const place of placesOnDisk(this.settings, hasDatabase))
+      this.all.push(new Berth(this.settings, this.role, place, this));
   }
 
   /** The one that knows most about a domain, or about this node's first domain. */
@@ -58,7 +59,8 @@ export class Berths implements BerthOwner {
   private openIfMissing(membership: Membership, coding: number, prepare: boolean): void {
     const { settings } = this;
     const { domain } = membership.layout;
-    if (settings.role !== "worker" || coding === 0 || this.all.length >= berthsMax || !firstLayoutOf(settings, domain)) return;
+    if (settings.role !== "worker" || coding === 0 || this.all.length >= berthsMax || !firstLayoutOf(settings, domain))
+      return;
     const place = placeOf(settings, membership, coding);
     const isSeated = (address: string): boolean => activeWorkers(membership).some(({ id }) => id === address);
     if (this.of(domain).some((berth) => berth.place.coding === coding) || !(prepare || isSeated(place.address))) return;

@@ -1,4 +1,3 @@
-import { type Place } from "./places.js";
 import { existsSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { LedgeError } from "../errors.js";
@@ -10,6 +9,7 @@ import { SqliteDisk } from "../store/sqlite-disk.js";
 import { Store } from "../store/store.js";
 import { checkIdentity } from "./identity.js";
 import { Mark, readMark } from "./mark.js";
+import type { Place } from "./places.js";
 import { installStaged, stageBlank } from "./staging.js";
 
 export function hasDatabase(folder: string): boolean {

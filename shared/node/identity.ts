@@ -1,10 +1,10 @@
-import { firstLayoutOf, type Place } from "./places.js";
 import { LedgeError } from "../errors.js";
 import type { Layout } from "../layout.js";
 import { damaged } from "../store/checksums.js";
 import type { Disk } from "../store/disk.js";
 import { Notes } from "../store/notes.js";
 import { text } from "../wire/fields.js";
+import { firstLayoutOf, type Place } from "./places.js";
 
 /** What the stored data depends on, by the names in ledge.toml. Addresses may change, but none of this. */
 function identityOf({ home, domain }: Place): Record<string, string | number> {

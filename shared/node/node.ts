@@ -31,7 +31,11 @@ export class LedgeNode {
         (berth?.shift?.service.door() ?? closedDoor(refusal.unavailable, berth?.problem ?? "")).knock(...visit);
       },
     };
-    this.broker = new Broker(acceptLinks(settings, this.berths, () => this.status()), door, settings.log);
+    this.broker = new Broker(
+      acceptLinks(settings, this.berths, () => this.status()),
+      door,
+      settings.log,
+    );
   }
 
   /** Rejects for what only the operator can put right, such as a port or a folder that is in use. */
@@ -39,7 +43,11 @@ export class LedgeNode {
     const { settings } = this;
     this.berths.open();
     await this.broker.start();
-    this.closePorts = await openPorts(settings, this.broker, nodeRoutes(() => this.status()));
+    this.closePorts = await openPorts(
+      settings,
+      this.broker,
+      nodeRoutes(() => this.status()),
+    );
     settings.log.info({ mqttPort: settings.mqttPort, httpPort: settings.httpPort }, "listening");
   }
 
@@ -54,7 +62,8 @@ export class LedgeNode {
     const { all } = this.berths;
     const active = all.filter((berth) => berth.standing !== "outside");
     const totals = all.flatMap(({ shift }) => shift?.data.store.totals ?? []);
-    const sum = (figure: "keys" | "heldBytes" | "owedKeys"): number => totals.reduce((total, one) => total + one[figure], 0);
+    const sum = (figure: "keys" | "heldBytes" | "owedKeys"): number =>
+      totals.reduce((total, one) => total + one[figure], 0);
     const problem = active.find((berth) => berth.problem !== undefined)?.problem;
     const repairs = all.flatMap(({ shift }) => shift?.service.repair() ?? []);
     return {

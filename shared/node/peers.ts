@@ -8,7 +8,11 @@ import type { NodeSettings } from "./settings.js";
 
 export function withOwnUrls({ urls }: Pick<NodeSettings, "urls">, membership: Membership): Membership {
   const members = (some: Member[]): Member[] => some.map(({ id, url }) => ({ id, url: urls.get(id) ?? url }));
-  const own = (layout: Layout): Layout => ({ ...layout, gateways: members(layout.gateways), workers: members(layout.workers) });
+  const own = (layout: Layout): Layout => ({
+    ...layout,
+    gateways: members(layout.gateways),
+    workers: members(layout.workers),
+  });
   return { ...membership, layout: own(membership.layout), previous: membership.previous && own(membership.previous) };
 }
 
@@ -29,7 +33,8 @@ export class Peers {
       this.links.delete(address);
       link.stop();
     }
-    for (const peer of peers) if (peer.id !== this.self && !this.links.has(peer.id)) this.links.set(peer.id, this.dial(peer));
+    for (const peer of peers)
+      if (peer.id !== this.self && !this.links.has(peer.id)) this.links.set(peer.id, this.dial(peer));
   }
 
   private dial(peer: Member): Link {
@@ -38,7 +43,15 @@ export class Peers {
     const { id, coding } = splitAddress(peer.id);
     const hello = (): Of<"hello"> => {
       const { membership } = store;
-      return { kind: "hello", cluster, node: self, domain: membership.layout.domain, coding, membership, prepare: false };
+      return {
+        kind: "hello",
+        cluster,
+        node: self,
+        domain: membership.layout.domain,
+        coding,
+        membership,
+        prepare: false,
+      };
     };
     let lastReason = "";
     return new Link(urls.get(id) ?? peer.url, hello, {

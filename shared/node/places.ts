@@ -41,7 +41,8 @@ export function placesOnDisk(home: Home, hasDatabase: (folder: string) => boolea
     return layout && hasDatabase(join(home.folder, name)) ? [placeOf(home, settledIn(layout), Number(coding))] : [];
   });
   const first = firstPlaces(home).filter(
-    ({ folder, domain }) => !later.some((other) => other.folder === folder || (other.domain === domain && !hasDatabase(folder))),
+    ({ folder, domain }) =>
+      !later.some((other) => other.folder === folder || (other.domain === domain && !hasDatabase(folder))),
   );
   return [...first, ...later];
 }

@@ -1,6 +1,5 @@
-import { type Membership } from "../membership.js";
+import type { Membership } from "../membership.js";
 import type { Host } from "../net/host.js";
-import type { Link } from "../net/link.js";
 import { tickMs, ticks } from "../protocol/network.js";
 import { Scrub } from "../store/scrub.js";
 import type { DataFolder } from "./data-folder.js";

@@ -1,4 +1,3 @@
-import { type Place } from "./places.js";
 import { randomInt } from "node:crypto";
 import { existsSync, mkdirSync, renameSync, rmSync } from "node:fs";
 import { dirname, join } from "node:path";
@@ -13,6 +12,7 @@ import { SqliteDisk, schema } from "../store/sqlite-disk.js";
 import { Store } from "../store/store.js";
 import { writeIdentity } from "./identity.js";
 import { markFile, readMark } from "./mark.js";
+import type { Place } from "./places.js";
 
 /*
  * A new database is built in a folder of its own, and gets the name `ledge.db.next` only when it is whole. Installing
@@ -63,7 +63,12 @@ export async function stageSalvage(place: Place, owesLostBytes: boolean, signal:
   try {
     const from = SqliteDisk.find(old, place);
     if (!from) throw damaged("it does not say whose it is");
-    const options = { incarnation: drawIncarnation(), reached: readMark(place.folder), owesLostBytes, membership: place.membership };
+    const options = {
+      incarnation: drawIncarnation(),
+      reached: readMark(place.folder),
+      owesLostBytes,
+      membership: place.membership,
+    };
     for (const _step of stage(place, (to) => salvage(from, to, options))) await nextTurn(undefined, { signal });
   } finally {
     old.close();
@@ -91,6 +96,7 @@ export function discardDamaged(folder: string): void {
 
 /** A node's own folder may hold other places, so only the files go from there. */
 export function removeDatabase({ folder, home }: Place): void {
-  for (const name of [databaseFile, `${databaseFile}-wal`, markFile, damagedFolder]) rmSync(join(folder, name), { recursive: true, force: true });
+  for (const name of [databaseFile, `${databaseFile}-wal`, markFile, damagedFolder])
+    rmSync(join(folder, name), { recursive: true, force: true });
   if (folder !== home.folder) rmSync(folder, { recursive: true, force: true });
 }

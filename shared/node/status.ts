@@ -1,4 +1,4 @@
-import { type Membership } from "../membership.js";
+import type { Membership } from "../membership.js";
 /** A node's progress in getting back what it lost or missed. The counts start with its process. */
 export interface Repair {
   readonly active: boolean;

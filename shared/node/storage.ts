@@ -1,8 +1,7 @@
-import { hasGateway, type Membership } from "../membership.js";
 import { setTimeout as pause } from "node:timers/promises";
 import type { Logger } from "pino";
 import { messageOf } from "../errors.js";
-import type { Layout } from "../layout.js";
+import { hasGateway, type Membership } from "../membership.js";
 import { totalDoubt } from "../store/doubts.js";
 import { diskFailureOf } from "../store/failures.js";
 import { DataFolder, hasDatabase } from "./data-folder.js";
@@ -13,7 +12,8 @@ const retryMs = 1000;
 
 /** Whether a node of this layer has enough peers to get back all that it held. */
 export function peersCanRestore({ home, coding }: Place, { layout, previous }: Membership): boolean {
-  if (home.role === "gateway") return layout.gatewayFailures > 0 || layout.gateways.length > 1 || !hasGateway(layout, home.id);
+  if (home.role === "gateway")
+    return layout.gatewayFailures > 0 || layout.gateways.length > 1 || !hasGateway(layout, home.id);
   const own = [layout, previous].find((one) => one?.coding === coding);
   return !own || own.workers.length > own.d || !own.workers.some(({ id }) => id === home.id);
 }
@@ -53,7 +53,10 @@ export class Storage {
 
   private async mend(error: unknown): Promise<void> {
     const place = this.currentPlace();
-    const { folder, home: { id, role } } = place;
+    const {
+      folder,
+      home: { id, role },
+    } = place;
     if (hasDatabase(folder) && !this.isUnreadable) {
       this.damageFound++;
       this.report(`it is saving what it can. ${messageOf(error)}`);

@@ -31,7 +31,9 @@ export class Cloud {
 
   read(key: string, done: (found: Found) => void): Cancel {
     return this.askEach<Found>(
-      ({ shape, workers }) => (found) => readFromCloud(shape, workers, key, found),
+      ({ shape, workers }) =>
+        (found) =>
+          readFromCloud(shape, workers, key, found),
       (left, right) => (left.tag >= right.tag ? left : right),
       done,
     );
@@ -39,7 +41,9 @@ export class Cloud {
 
   list(selection: Selection, after: string, done: (page: Page) => void): Cancel {
     return this.askEach<Page>(
-      ({ shape, workers }) => (page) => listPage(workers, shape.workerQuorum, selection, after, page),
+      ({ shape, workers }) =>
+        (page) =>
+          listPage(workers, shape.workerQuorum, selection, after, page),
       higherOfPages,
       done,
     );

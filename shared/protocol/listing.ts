@@ -1,6 +1,6 @@
 import { compareKeys } from "../keys.js";
 import type { KeyRange } from "../store/doubts.js";
-import { higher, noTag, type Tag } from "../tags.js";
+import { noTag, type Tag } from "../tags.js";
 import type { Of } from "../wire/messages.js";
 import { type Cancel, patienceTicks } from "./network.js";
 import type { Question, Rounds } from "./rounds.js";
@@ -47,7 +47,14 @@ function merge(pages: ReadonlyMap<string, Of<"page">>): Page {
       else if (entry.tag > (seen?.entry.tag ?? noTag)) byKey.set(entry.key, { entry, holder, agreeing: 1 });
     }
   }
-  const listed = [...byKey.values()].map(({ entry: { key, tag, size, at }, holder, agreeing }) => ({ key, tag, size, at, holder, disputed: agreeing < pages.size }));
+  const listed = [...byKey.values()].map(({ entry: { key, tag, size, at }, holder, agreeing }) => ({
+    key,
+    tag,
+    size,
+    at,
+    holder,
+    disputed: agreeing < pages.size,
+  }));
   return upTo(firstEnd([...pages.values()]), listed);
 }
 
@@ -74,7 +81,12 @@ export function listPage(
 }
 
 /** The first page of all that a healing node's peers hold in a range. */
-export function inventoryPage(peers: Rounds, count: number, range: KeyRange & { handover: boolean }, done: (page: Page) => void): Cancel {
+export function inventoryPage(
+  peers: Rounds,
+  count: number,
+  range: KeyRange & { handover: boolean },
+  done: (page: Page) => void,
+): Cancel {
   return gatherPage(peers, count, (id) => ({ kind: "ask-inventory", id, ...range }), done);
 }
 

@@ -109,7 +109,9 @@ export class Doubts {
     const ranges = this.doubt.ranges.flatMap((range) => {
       if (!isBefore(from, range.before) || !isBefore(range.from, before)) return [range];
       const below = compareKeys(range.from, from) < 0 ? [{ from: range.from, before: from }] : [];
-      return before !== "" && isBefore(before, range.before) ? [...below, { from: before, before: range.before }] : below;
+      return before !== "" && isBefore(before, range.before)
+        ? [...below, { from: before, before: range.before }]
+        : below;
     });
     if (ranges.length > this.doubt.ranges.length && before === successor(from)) {
       if (this.clearedKeys.size >= clearedKeysMax) this.clearedKeys.clear();

@@ -35,7 +35,8 @@ export class Notes<T> {
 
   /** Every note after a name, read `atOnce` at a time. */
   *from(name: string, atOnce: number): Generator<[name: string, value: T]> {
-    for (let page = this.after(name, atOnce); page.length > 0; page = this.after(page.at(-1)?.[0] ?? "", atOnce)) yield* page;
+    for (let page = this.after(name, atOnce); page.length > 0; page = this.after(page.at(-1)?.[0] ?? "", atOnce))
+      yield* page;
   }
 
   after(name: string, limit: number): [name: string, value: T][] {

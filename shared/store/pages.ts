@@ -45,10 +45,16 @@ export function rangeOf(request: Listing): KeyRange {
 }
 
 /** Answers a listing. `current` picks the version of a row that this layer reports. */
-export function pageOf(store: Store, request: Listing, current: Current, doubts: Pick<Doubts, "overlap"> = store.doubts): Of<"page"> | undefined {
+export function pageOf(
+  store: Store,
+  request: Listing,
+  current: Current,
+  doubts: Pick<Doubts, "overlap"> = store.doubts,
+): Of<"page"> | undefined {
   const { id, after } = request;
   const { from, before } = rangeOf(request);
-  if (request.kind === "list-inner") return scan(store, id, from, before, (key) => key !== after && isInner(key), current, doubts);
+  if (request.kind === "list-inner")
+    return scan(store, id, from, before, (key) => key !== after && isInner(key), current, doubts);
   const matches = matcher(request.filter);
   const page = scan(store, id, from, before, (key) => key !== after && !isInner(key) && matches(key), current, doubts);
   // There can be far more inner keys than others, so the next page starts past them all.

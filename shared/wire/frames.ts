@@ -1,6 +1,5 @@
 import { LedgeError } from "../errors.js";
 import { ByteReader, ByteWriter, Malformed } from "./bytes.js";
-import { struct, type TypeOf, text, uint } from "./fields.js";
 import { type Message, message } from "./messages.js";
 
 /** A frame is the payload of one MQTT publish: the format version, its sender's stage, then messages up to its end. */

@@ -59,7 +59,10 @@ const noteName = text(2 * storedKeyBytesMax);
 export const message = union({
   // Opening a link. Clients leave `cluster` and `node` empty, and may leave `domain` empty and `coding` 0 for any.
   // A node sends its membership, from which a worker can start a place that it lacks. `prepare` starts an empty one.
-  hello: [1, { cluster: name, node: name, domain: name, coding: uint, membership: optional(membership), prepare: flag }],
+  hello: [
+    1,
+    { cluster: name, node: name, domain: name, coding: uint, membership: optional(membership), prepare: flag },
+  ],
   welcome: [2, { node: name, membership, domains: list(domain, 256) }],
   refused: [3, { reason: prose }],
   "ask-status": [4, { id }],
@@ -73,7 +76,10 @@ export const message = union({
   propose: [62, { layout }],
   moving: [63, { hasArrived: flag, recoding: optional(recodingField) }],
   "ask-notes": [64, { id, subject: name, handover: flag, after: noteName }],
-  notes: [65, { id, known: uint, notes: list(struct({ name: noteName, body: bytes(sealedBytesMax + 1024) }), pageEntriesMax) }],
+  notes: [
+    65,
+    { id, known: uint, notes: list(struct({ name: noteName, body: bytes(sealedBytesMax + 1024) }), pageEntriesMax) },
+  ],
 
   // Paxos. A ballot without a value asks for a promise, and one with a value asks to accept it.
   ballot: [66, { id, key, base: name, ballot: tag, value: optional(value) }],

@@ -1,6 +1,7 @@
 import { setTimeout as pause } from "node:timers/promises";
-import { layoutOf } from "../../dist/deploy/config/schema.js";
-import { survey } from "../../dist/deploy/survey.js";
+import { urlOf } from "../../dist/deploy/config/schema.js";
+import { visit } from "../../dist/deploy/visit.js";
+import { clientHello } from "../../dist/shared/wire/messages.js";
 
 const recoveryMs = 45_000;
 const pollMs = 150;
@@ -29,12 +30,14 @@ export function recoverAll(run, ids = run.site.cluster.ids) {
 
 /** `ledge scrub` would wait for every node, and another fault may be holding one of them. */
 export async function scrub(run, id) {
-  const layout = layoutOf(run.site.config);
-  const only = (members) => members.filter((member) => member.id === id);
-  const alone = { ...layout, gateways: only(layout.gateways), workers: only(layout.workers) };
+  const { gateways, workers } = run.site.config;
+  const url = urlOf(
+    "mqtt",
+    [...gateways, ...workers].find((node) => node.id === id),
+  );
   for (;;) {
     await recover(run, id);
-    const { nodes } = await survey(alone, 3000, { scrub: true });
-    if (nodes[0].up) return recover(run, id);
+    const answer = await visit(url, clientHello, [{ kind: "scrub" }, { kind: "ask-status", id: 0 }], 3000);
+    if (typeof answer === "object") return recover(run, id);
   }
 }

@@ -1,9 +1,11 @@
 import { expect, test } from "vitest";
+import { settledIn } from "../../shared/membership.js";
 import { seal } from "../../shared/sealed.js";
 import { Store } from "../../shared/store/store.js";
 import { TagMint } from "../../shared/tags.js";
 import { flipBit } from "./disk-faults.js";
 import { Dice } from "./world/dice.js";
+import { layouts } from "./world/layouts.js";
 import { MemoryDisk } from "./world/memory-disk.js";
 
 const keys = ["lab/1", "lab/3", "lab/5"];
@@ -11,7 +13,7 @@ const damaged = expect.objectContaining({ code: "DAMAGED" });
 
 function diskWithKeys(folded: boolean): MemoryDisk {
   const disk = new MemoryDisk();
-  Store.format(disk, 1);
+  Store.format(disk, 1, settledIn(layouts["1+1"]));
   const store = new Store(disk);
   const mint = new TagMint(new Dice(0).random);
   const value = seal(Buffer.from("21.5"));

@@ -9,7 +9,7 @@ function abridge(this: Record<string, unknown>, field: string, json: unknown): u
 /** Prints each message as it leaves its sender, with the hosts that are down at that moment. */
 export function trace(world: World, print: (line: string) => void): void {
   world.links.interceptors.add((from, to, { kind, ...fields }) => {
-    const down = world.hosts.flatMap((host) => (host.machine ? [] : [host.id]));
+    const down = world.hosts.flatMap((host) => (host.process ? [] : [host.id]));
     const note = down.length > 0 ? ` (down: ${down.join(" ")})` : "";
     print(`${world.agenda.now} ${from} > ${to} ${kind} ${JSON.stringify(fields, abridge)}${note}`);
     return false;

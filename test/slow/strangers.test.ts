@@ -1,7 +1,8 @@
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { subscriptionsPerSessionMax } from "../../edge/door/limits.js";
 import { keyBytesMax, keyLevelsMax, valueBytesMax, watchesPerClientMax } from "../../shared/limits.js";
-import { frameOf, noScope } from "../../shared/wire/frames.js";
+import { frameOf, noStage } from "../../shared/wire/frames.js";
+import { clientHello } from "../../shared/wire/messages.js";
 import { Cluster } from "../support/cluster.js";
 import { Device } from "../support/device.js";
 import { range, until } from "../support/wait.js";
@@ -54,7 +55,7 @@ test("a gateway that missed an overwrite never gives the old value", async () =>
   expect(device.texts()).toEqual(["new"]);
 });
 
-const hello = frameOf(noScope, { kind: "hello", cluster: "", node: "" });
+const hello = frameOf(noStage, clientHello);
 const raw = (hex) => (device) => device.socket.write(Buffer.from(hex, "hex"));
 const frames =
   (...payloads) =>
@@ -84,7 +85,7 @@ test.each([
   ],
   ["a value that is too large", "device", (device) => device.post("big", Buffer.alloc(valueBytesMax + 1))],
   ["a frame of noise", "link", frames(Buffer.alloc(100, 0xff))],
-  ["a request before hello", "link", frames(frameOf(noScope, { kind: "scrub" }))],
+  ["a request before hello", "link", frames(frameOf(noStage, { kind: "scrub" }))],
   ["an unknown message", "link", frames(hello, Buffer.of(1, 0, 0, 99))],
   ["a frame that is cut short", "link", frames(hello, hello.subarray(0, -1))],
 ])("%s closes that connection and no other", async (_what, kind, send) => {

@@ -1,13 +1,14 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { LedgeError } from "../../shared/errors.js";
+import { settledIn } from "../../shared/membership.js";
 import { tagLength } from "../../shared/tags.js";
 import { ByteReader, ByteWriter, Malformed } from "../../shared/wire/bytes.js";
-import { FrameBuilder, frameOf, noScope, readFrame } from "../../shared/wire/frames.js";
+import { FrameBuilder, frameOf, noStage, readFrame } from "../../shared/wire/frames.js";
 import { type Message, message } from "../../shared/wire/messages.js";
 
 const seeded = { seed: 20_240_607, numRuns: 1000 };
-const scope = { domain: "main", configuration: 1 };
+const stage = 3;
 const anyText = fc.string({ unit: "binary", maxLength: 60 });
 const tag = fc.string({ unit: fc.constantFrom(..."019agv"), minLength: tagLength, maxLength: tagLength });
 const number = fc.oneof({ weight: 9, arbitrary: fc.nat(2) }, { weight: 1, arbitrary: fc.maxSafeNat() });
@@ -30,7 +31,8 @@ const invented = fc
 /** Chance would never invent a valid layout. */
 const members = (id) => [{ id, url: "mqtt://127.0.0.1:1883" }];
 const shape = { gateways: members("g1"), workers: members("w1"), gatewayFailures: 0, workerFailures: 0, k: 1, d: 1 };
-const welcome: Message = { kind: "welcome", node: "g1", layout: { cluster: "c", ...scope, ...shape } };
+const layout = { cluster: "c", domain: "main", configuration: 1, coding: 1, ...shape };
+const welcome: Message = { kind: "welcome", node: "g1", membership: settledIn(layout), domains: [] };
 const messages = fc.array(fc.oneof({ weight: 30, arbitrary: invented }, fc.constant(welcome)), {
   minLength: 1,
   maxLength: 3,
@@ -45,7 +47,7 @@ function unlessRefused(read) {
   }
 }
 
-function encode(all, to = scope) {
+function encode(all, to = stage) {
   const builder = new FrameBuilder();
   for (const one of all) builder.add(to, one);
   return builder.take();
@@ -79,7 +81,7 @@ test("messages of every kind come back as they were written", () => {
   const kinds = new Set();
   const property = fc.property(messages, (all) => {
     for (const { kind } of all) kinds.add(kind);
-    expect(readFrame(encode(all)[0])).toEqual({ scope, messages: all });
+    expect(readFrame(encode(all)[0])).toEqual({ stage, messages: all });
   });
   fc.assert(property, { ...seeded, numRuns: 300 });
   expect(kinds.size).toBeGreaterThan(40);
@@ -88,7 +90,7 @@ test("messages of every kind come back as they were written", () => {
 test("arbitrary bytes, with or without a valid start, are refused or read soundly", () => {
   const start = fc.oneof(
     fc.constant([]),
-    fc.nat(60).map((code) => [1, 0, 0, code]),
+    fc.nat(70).map((code) => [1, 0, code]),
   );
   const property = fc.property(start, fc.uint8Array({ maxLength: 80 }), (head, rest) =>
     expectRefusedOrSound(Uint8Array.of(...head, ...rest)),
@@ -109,6 +111,6 @@ test("frames with bytes changed, added and removed are refused or read soundly",
 test("a flood of tiny messages is split by its sender, and refused if it comes in one frame", () => {
   const flood = Array(300_000).fill({ kind: "scrub" });
   expect(encode(flood).flatMap((frame) => readFrame(frame).messages)).toHaveLength(flood.length);
-  const whole = Buffer.concat([frameOf(noScope, flood[0]), Buffer.alloc(flood.length, 7)]);
+  const whole = Buffer.concat([frameOf(noStage, flood[0]), Buffer.alloc(flood.length, 7)]);
   expect(() => readFrame(whole)).toThrow(Malformed);
 });

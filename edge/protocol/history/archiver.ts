@@ -35,7 +35,9 @@ export class Archiver {
   private readonly client: Client;
 
   /** A move replaces the node's gateway, while the work here goes on. */
-  constructor(private readonly node: { readonly context: Context; readonly client: Client; readonly gateway: Gateway }) {
+  constructor(
+    private readonly node: { readonly context: Context; readonly client: Client; readonly gateway: Gateway },
+  ) {
     const { context, client } = node;
     this.context = context;
     this.client = client;

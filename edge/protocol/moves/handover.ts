@@ -40,7 +40,8 @@ export class Handover {
     this.quorum = gatewayQuorum;
     this.sources = new Rounds(fromCloud ? [] : gateways, context.network, context.random);
     const fromGateways: Supply = {
-      list: (range) => step<Page>((done) => inventoryPage(this.sources, gatewayQuorum, { ...range, handover: true }, done)),
+      list: (range) =>
+        step<Page>((done) => inventoryPage(this.sources, gatewayQuorum, { ...range, handover: true }, done)),
       fetch: fetchFrom(context, gateways),
     };
     this.refill = new Refill(context, context.awaited, fromCloud ? this.fromWorkers() : fromGateways, timers);
@@ -105,7 +106,9 @@ export class Handover {
       *list(range) {
         const { entries, end } = yield* step<Page>((done) =>
           cloud.askEach<Page>(
-            ({ shape, workers }) => (page) => inventoryPage(workers, shape.workerQuorum, { ...range, handover: true }, page),
+            ({ shape, workers }) =>
+              (page) =>
+                inventoryPage(workers, shape.workerQuorum, { ...range, handover: true }, page),
             higherOfPages,
             done,
           ),

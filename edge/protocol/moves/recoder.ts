@@ -60,7 +60,11 @@ export class Recoder {
     while (!this.progress.done) {
       const seen = this.progress;
       const patience = rankOf(this.context, "") * patienceTicks;
-      if (patience > 0 && (yield* this.timers.until(() => this.progress !== seen || rankOf(this.context, "") === 0, patience))) continue;
+      if (
+        patience > 0 &&
+        (yield* this.timers.until(() => this.progress !== seen || rankOf(this.context, "") === 0, patience))
+      )
+        continue;
       // It goes on for as long as nobody else has got further.
       for (let own = seen; own === this.progress && !own.done; this.reach(own)) own = yield* this.copyPage(own);
     }

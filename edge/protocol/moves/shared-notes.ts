@@ -2,8 +2,8 @@ import { compareKeys } from "../../../shared/keys.js";
 import { patienceTicks } from "../../../shared/protocol/network.js";
 import type { Question, Rounds } from "../../../shared/protocol/rounds.js";
 import { step, type Task } from "../../../shared/protocol/tasks.js";
-import { ByteReader } from "../../../shared/wire/bytes.js";
 import type { Store } from "../../../shared/store/store.js";
+import { ByteReader } from "../../../shared/wire/bytes.js";
 import { claimBody } from "../claims.js";
 import { mergeVotes, voteBody } from "../votes.js";
 

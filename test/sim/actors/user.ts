@@ -17,7 +17,7 @@ export class User {
     readonly name: string,
   ) {
     const { world } = sim;
-    this.host = world.add(name, (network) => new Client(world.shape, network, world.dice.random));
+    this.host = world.addClient(name, (network) => new Client(world.shape, network, world.dice.random));
   }
 
   put(key: string, payload: Payload): WriteCall {
@@ -30,14 +30,13 @@ export class User {
   get(key: string, withValue = true): Call<ReadOutcome> {
     return this.sim.calls.make(this.host, `get ${key}`, (client, call: Call<ReadOutcome>) => {
       const check = this.sim.history.beginRead(this.name, key);
-      const read = client.read(key, withValue, (outcome) => {
+      call.stop = client.read(key, withValue, (outcome) => {
         if (outcome !== "uplink-down") {
           if (withValue && !outcome.value) throw new Violation("invariant 3", `${this.name} got no value for ${key}`);
           check(outcome);
         }
         call.finish(outcome);
       });
-      call.stop = () => read.cancel();
     });
   }
 
@@ -48,8 +47,7 @@ export class User {
         page: (after, done) => client.list(filter, after, done),
         read(key, done) {
           // A read that wants no value never needs the uplink.
-          const read = client.read(key, false, (outcome) => done(outcome as Found));
-          return () => read.cancel();
+          return client.read(key, false, (outcome) => done(outcome as Found));
         },
         beginRead: (key) => history.beginRead(this.name, key),
       };

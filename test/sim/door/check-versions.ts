@@ -20,7 +20,11 @@ export function checkVersion(versions: Versions, client: string, session: Sessio
   const version = fitting.find(({ tag }) => tag >= floor);
   if (!version) throw new Violation("current value", `${client} got ${fitting[0]?.tag} of ${topic}, below ${floor}`);
   // A resend may stand for a version that the client has had, and so proves nothing newer.
-  if (!dup || !session.arrivals.some((seen) => seen.topic === topic && seen.text === text) || fitting.length === 1)
+  if (
+    !dup ||
+    !session.arrivals.some((seen) => seen.topic === topic && seen.text === text) ||
+    versions.of(topic).filter((other) => other.text === text).length === 1
+  )
     session.newest.set(topic, version);
 }
 

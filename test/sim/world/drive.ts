@@ -1,3 +1,4 @@
+import type { Membership } from "../../../shared/membership.js";
 import { damaged } from "../../../shared/store/checksums.js";
 import { totalDoubt } from "../../../shared/store/doubts.js";
 import { salvage } from "../../../shared/store/salvage.js";
@@ -27,10 +28,12 @@ export class Drive {
   constructor(
     private readonly node: string,
     private readonly observer: DiskObserver,
+    /** What a blank disk starts from. */
+    public membership: Membership,
   ) {}
 
   open(): Store {
-    if (this.disk.rows.length === 0 && !this.isDamaged) Store.format(this.disk, this.incarnation);
+    if (this.disk.rows.length === 0 && !this.isDamaged) Store.format(this.disk, this.incarnation, this.membership);
     const store = new RecordedStore(this.disk, this.space === "none");
     if (store.totals.changes < this.reached) throw damaged("it has lost its latest commits");
     store.hasRoom = this.space === "plenty";
@@ -58,12 +61,17 @@ export class Drive {
   }
 
   wipe(doubt = totalDoubt): void {
-    this.replace((blank) => Store.format(blank, this.incarnation + 1, doubt));
+    this.replace((blank) => Store.format(blank, this.incarnation + 1, this.membership, doubt));
   }
 
   salvage(owesLostBytes: boolean): void {
     const { incarnation } = this;
-    const options = { incarnation: incarnation + 1, reached: { incarnation, changes: this.reached }, owesLostBytes };
+    const options = {
+      incarnation: incarnation + 1,
+      reached: { incarnation, changes: this.reached },
+      owesLostBytes,
+      membership: this.membership,
+    };
     this.replace((blank) => [...salvage(this.disk, blank, options)]);
   }
 

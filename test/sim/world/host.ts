@@ -1,3 +1,5 @@
+import type { Membership } from "../../../shared/membership.js";
+import type { Follower } from "../../../shared/protocol/follower.js";
 import type { Machine, Network } from "../../../shared/protocol/network.js";
 import { diskFailureOf } from "../../../shared/store/failures.js";
 import type { Store } from "../../../shared/store/store.js";
@@ -14,10 +16,17 @@ export interface Surroundings extends Network {
   afterCommit(callback: () => void): void;
 }
 
+/** What a host drives, and the part of it that tests work with. */
+export interface Process<M> {
+  readonly follower: Follower;
+  machine(): M | undefined;
+}
+
 /** One process. It drives its machine as a real host does: inputs, `endTurn`, the disk commit, and only then sends. */
 export class Host<M extends Machine = Machine> implements Surroundings {
   /** Undefined while the process is down, and a new one after each restart. */
-  machine: M | undefined;
+  process: Process<M> | undefined;
+  stage = 0;
   readonly drive: Drive;
   /** Called after the process has stopped over damage to its disk. */
   onDamage = (): void => {};
@@ -30,7 +39,7 @@ export class Host<M extends Machine = Machine> implements Surroundings {
   beforeNextCommit: (() => void) | undefined;
   /** Breaks the host's side of the contract, to show that the checks notice. */
   sendsBeforeCommit = false;
-  private readonly outbox = new Map<string, Message[]>();
+  private readonly outbox = new Map<string, { stage: number; messages: Message[] }[]>();
   private waitingForCommit: (() => void)[] = [];
   private turnIsOpen = false;
 
@@ -39,9 +48,20 @@ export class Host<M extends Machine = Machine> implements Surroundings {
     private readonly agenda: Agenda,
     private readonly links: Links,
     observer: DiskObserver,
-    private readonly boot: (host: Surroundings) => M,
+    membership: Membership,
+    private readonly boot: (host: Surroundings) => Process<M>,
+    private readonly everyone: () => string[],
   ) {
-    this.drive = new Drive(id, observer);
+    this.drive = new Drive(id, observer, membership);
+  }
+
+  /** For a gateway, its door, which only a member has. */
+  get machine(): M | undefined {
+    return this.process?.machine();
+  }
+
+  peers(): string[] {
+    return this.everyone().filter((peer) => peer !== this.id && this.reaches(peer));
   }
 
   openStore(): Store {
@@ -50,7 +70,7 @@ export class Host<M extends Machine = Machine> implements Surroundings {
 
   start(): void {
     this.guard(() => {
-      this.machine ??= this.boot(this);
+      this.process ??= this.boot(this);
     });
   }
 
@@ -60,7 +80,7 @@ export class Host<M extends Machine = Machine> implements Surroundings {
   }
 
   crash(): void {
-    this.machine = undefined;
+    this.process = undefined;
     this.beforeNextCommit = undefined;
     this.turnIsOpen = false;
     this.outbox.clear();
@@ -69,9 +89,11 @@ export class Host<M extends Machine = Machine> implements Surroundings {
   }
 
   send(to: string, message: Message): void {
-    const queued = this.outbox.get(to);
-    if (queued) queued.push(message);
-    else this.outbox.set(to, [message]);
+    const frames = this.outbox.get(to) ?? [];
+    const last = frames.at(-1);
+    if (last?.stage === this.stage) last.messages.push(message);
+    else frames.push({ stage: this.stage, messages: [message] });
+    this.outbox.set(to, frames);
   }
 
   reaches(node: string): boolean {
@@ -81,17 +103,18 @@ export class Host<M extends Machine = Machine> implements Surroundings {
   /** Gives the machine an input as part of the current turn. A process that is down gets nothing. */
   act(input: (machine: M) => void): void {
     const { machine } = this;
-    if (!machine) return;
-    this.guard(() => input(machine));
-    if (this.turnIsOpen || this.machine !== machine) return;
-    this.turnIsOpen = true;
-    this.agenda.after(this.turnMs, () => {
-      if (this.machine === machine) this.guard(() => this.endTurn(machine));
-    });
+    if (machine) this.run(() => input(machine));
   }
 
-  run(work: (machine: Machine) => void): void {
-    this.act(work);
+  run(input: (machine: Machine) => void): void {
+    const machine = this.process?.follower;
+    if (!machine) return;
+    this.guard(() => input(machine));
+    if (this.turnIsOpen || this.process?.follower !== machine) return;
+    this.turnIsOpen = true;
+    this.agenda.after(this.turnMs, () => {
+      if (this.process?.follower === machine) this.guard(() => this.endTurn(machine));
+    });
   }
 
   afterCommit(callback: () => void): void {
@@ -99,10 +122,10 @@ export class Host<M extends Machine = Machine> implements Surroundings {
   }
 
   tick(): void {
-    if (!this.machine || this.turnIsOpen || this.turnMs > 0) this.act((machine) => machine.tick());
+    const machine = this.process?.follower;
+    if (!machine || this.turnIsOpen || this.turnMs > 0) this.run((follower) => follower.tick());
     else {
       // Most turns are a lone tick, and sparing those the agenda makes a run much faster.
-      const { machine } = this;
       this.guard(() => {
         machine.tick();
         this.endTurn(machine);
@@ -114,7 +137,7 @@ export class Host<M extends Machine = Machine> implements Surroundings {
     if (this.reaches(peer) === up) return;
     if (up) this.believedDown.delete(peer);
     else this.believedDown.add(peer);
-    this.act((machine) => machine.linkChanged(peer, up));
+    this.run((machine) => machine.linkChanged(peer, up));
   }
 
   /** Only a disk that a fault has harmed may be found damaged. */
@@ -128,7 +151,7 @@ export class Host<M extends Machine = Machine> implements Surroundings {
     }
   }
 
-  private endTurn(machine: M): void {
+  private endTurn(machine: Machine): void {
     this.turnIsOpen = false;
     machine.endTurn();
     if (this.sendsBeforeCommit) this.sendOutbox();
@@ -144,7 +167,8 @@ export class Host<M extends Machine = Machine> implements Surroundings {
 
   private sendOutbox(): void {
     if (this.outbox.size === 0) return;
-    for (const [to, messages] of this.outbox) this.links.send(this.id, to, messages);
+    for (const [to, frames] of this.outbox)
+      for (const { stage, messages } of frames) this.links.send(this.id, to, messages, stage);
     this.outbox.clear();
   }
 }

@@ -1,5 +1,5 @@
 import { packetBytesMax } from "../../../shared/limits.js";
-import { FrameBuilder, noScope, readFrame } from "../../../shared/wire/frames.js";
+import { FrameBuilder, readFrame } from "../../../shared/wire/frames.js";
 import type { Message } from "../../../shared/wire/messages.js";
 import type { Agenda } from "./agenda.js";
 import type { Dice } from "./dice.js";
@@ -40,7 +40,8 @@ export class Links {
     private readonly dice: Dice,
     private readonly useWire: boolean,
     /** Called as a frame leaves. It returns what delivers that frame. */
-    private readonly post: (from: string, to: string, messages: Message[]) => () => void,
+    private readonly post: (from: string, to: string, messages: Message[], stage: number) => () => void,
+    private readonly stageOf: (host: string) => number,
   ) {}
 
   isCut(from: string, to: string): boolean {
@@ -48,21 +49,21 @@ export class Links {
     return false;
   }
 
-  send(from: string, to: string, messages: Message[]): void {
+  send(from: string, to: string, messages: Message[], stage: number): void {
     const passing = messages.filter((message) => !this.isIntercepted(from, to, message));
-    if (passing.length > 0) this.inject(from, to, passing);
+    if (passing.length > 0) this.inject(from, to, passing, stage);
   }
 
   /** Sends past the interceptors. */
-  inject(from: string, to: string, messages: Message[]): void {
+  inject(from: string, to: string, messages: Message[], stage = this.stageOf(from)): void {
     if (!this.useWire || from === to) {
-      this.carry(from, to, messages, 0);
+      this.carry(from, to, messages, 0, stage);
       return;
     }
-    for (const message of messages) this.frames.add(noScope, message);
+    for (const message of messages) this.frames.add(stage, message);
     for (const frame of this.frames.take()) {
       if (frame.length > packetBytesMax) throw new Error(`${from} sent ${to} ${frame.length} bytes in one packet.`);
-      this.carry(from, to, readFrame(frame).messages, frame.length);
+      this.carry(from, to, readFrame(frame).messages, frame.length, stage);
     }
   }
 
@@ -71,10 +72,10 @@ export class Links {
     return false;
   }
 
-  private carry(from: string, to: string, messages: Message[], bytes: number): void {
+  private carry(from: string, to: string, messages: Message[], bytes: number, stage: number): void {
     const { agenda, dice, weather } = this;
     this.traffic.count(from, to, messages.length, bytes);
-    const arrive = this.post(from, to, messages);
+    const arrive = this.post(from, to, messages, stage);
     if (from === to) {
       agenda.after(1, arrive);
       return;

@@ -1,18 +1,19 @@
 import { pino } from "pino";
-import { WorkerContext } from "../../../cloud/protocol/context.js";
-import { Worker } from "../../../cloud/protocol/worker.js";
+import { WorkerSeat } from "../../../cloud/protocol/worker-seat.js";
 import { FrontDoor } from "../../../edge/door/front-door.js";
+import { GatewaySeat } from "../../../edge/gateway-seat.js";
 import { Context, type GatewaySettings } from "../../../edge/protocol/context.js";
-import { Gateway } from "../../../edge/protocol/gateway.js";
 import { type Layout, Shape } from "../../../shared/layout.js";
-import { type Machine, tickMs } from "../../../shared/protocol/network.js";
+import { type Membership, settledIn } from "../../../shared/membership.js";
+import { Follower, type Resident } from "../../../shared/protocol/follower.js";
+import { type Machine, type Network, tickMs } from "../../../shared/protocol/network.js";
 import { totalDoubt } from "../../../shared/store/doubts.js";
 import { Store } from "../../../shared/store/store.js";
 import type { Message } from "../../../shared/wire/messages.js";
 import { Agenda } from "./agenda.js";
 import type { Dice } from "./dice.js";
 import type { DiskObserver, Drive } from "./drive.js";
-import { Host, type Surroundings } from "./host.js";
+import { Host, type Process, type Surroundings } from "./host.js";
 import { type Cut, Links } from "./links.js";
 
 const silentLog = pino({ enabled: false });
@@ -35,10 +36,11 @@ export class World {
   readonly shape: Shape;
   readonly links: Links;
   readonly gateways: Host<FrontDoor>[];
-  readonly workers: Host<Worker>[];
+  readonly workers: Host<WorkerSeat>[];
   readonly hosts: Host[] = [];
   /** How long a host takes to notice that a link broke or mended. */
   noticeMs = (): number => 1;
+  readonly first: Membership;
   doubtAfterWipe = totalDoubt;
   private readonly byId = new Map<string, Host>();
 
@@ -49,36 +51,58 @@ export class World {
   ) {
     const shape = new Shape(settings.layout);
     this.shape = shape;
-    this.links = new Links(this.agenda, dice, settings.useWire, (from, to, frame) => this.post(from, to, frame));
+    this.links = new Links(
+      this.agenda,
+      dice,
+      settings.useWire,
+      (...frame) => this.post(...frame),
+      (id) => this.host(id).stage,
+    );
+    this.first = settledIn(settings.layout);
     const now = () => this.agenda.now;
     const history = { filters: [], ageMsMax: Number.POSITIVE_INFINITY, entriesMax: Number.POSITIVE_INFINITY };
-    const gatewaySettings = { ...settings, alwaysStore: [], history: { ...history, ...settings.history }, now };
+    const gatewaySettings = {
+      ...settings,
+      alwaysStore: [],
+      recodeBytesPerSecond: 1_000_000,
+      owns: () => true,
+      history: { ...history, ...settings.history },
+      now,
+    };
     const bootGateway = (host: Surroundings) => {
-      const context = new Context(host.id, shape, host.openStore(), host, dice.random, gatewaySettings);
-      // A gateway whose disk refuses writes has no door. Only seeds without devices get here.
-      if (context.store.isReadOnly) return new Gateway(context) as unknown as FrontDoor;
-      const door = new FrontDoor(context, host, silentLog);
-      observer.gatewayStarted(host.id, door);
-      return door;
+      const context = new Context(host.id, host.openStore(), host, dice.random, gatewaySettings);
+      // Sabotage works on the world's shape.
+      if (context.shape.layout.configuration === 1) context.shape = shape;
+      const seat = new GatewaySeat(context, () => {
+        const door = new FrontDoor(context, host, silentLog);
+        observer.gatewayStarted(host.id, door);
+        return door;
+      });
+      return { follower: seat.follower, machine: () => seat.door };
+    };
+    const bootWorker = (host: Surroundings) => {
+      const store = host.openStore();
+      const seat = new WorkerSeat(host.id, store, host, dice.random, { repairBytesPerSecond: 1_000_000, now });
+      return { follower: new Follower(store.membership, host, seat, host.id), machine: () => seat };
     };
     this.gateways = shape.gateways.map((id) => this.add(id, bootGateway));
-    this.workers = shape.workers.map((id) =>
-      this.add(
-        id,
-        (host) =>
-          new Worker(
-            new WorkerContext(id, shape, host.openStore(), host, dice.random, { repairBytesPerSecond: 1_000_000, now }),
-          ),
-      ),
-    );
+    this.workers = shape.workers.map((id) => this.add(id, bootWorker));
     this.agenda.after(tickMs, () => this.tick());
   }
 
-  add<M extends Machine>(id: string, boot: (host: Surroundings) => M): Host<M> {
-    const host = new Host(id, this.agenda, this.links, this.observer, boot);
+  /** A client always starts from the first configuration, as one with old addresses would. */
+  addClient<M extends Resident>(id: string, boot: (network: Network) => M): Host<M> {
+    return this.add(id, (host) => {
+      const client = boot(host);
+      return { follower: new Follower(this.first, host, client), machine: () => client };
+    });
+  }
+
+  add<M extends Machine>(id: string, boot: (host: Surroundings) => Process<M>): Host<M> {
+    const host = new Host(id, this.agenda, this.links, this.observer, this.first, boot, () => [...this.byId.keys()]);
     this.hosts.push(host);
     this.byId.set(id, host);
-    for (const peer of this.hosts) if (!peer.machine && peer.id !== id) host.believedDown.add(peer.id);
+    for (const peer of this.hosts) if (!peer.process && peer.id !== id) host.believedDown.add(peer.id);
     host.onDamage = () => {
       host.drive.salvage(this.shape.workers.includes(id));
       this.noticeLinks();
@@ -105,7 +129,7 @@ export class World {
 
   restart(...ids: string[]): void {
     for (const host of ids.map((id) => this.host(id))) {
-      if (host.machine) continue;
+      if (host.process) continue;
       for (const peer of this.hosts) if (peer !== host) host.believedDown.add(peer.id);
       host.start();
     }
@@ -113,8 +137,8 @@ export class World {
   }
 
   /** A node reopens its database whenever the disk starts or stops refusing writes. */
-  setSpace({ id, drive, machine }: Host, space: Drive["space"]): void {
-    const reopens = machine && (space === "none") !== (drive.space === "none");
+  setSpace({ id, drive, process }: Host, space: Drive["space"]): void {
+    const reopens = process && (space === "none") !== (drive.space === "none");
     drive.space = space;
     if (drive.store) drive.store.hasRoom = space === "plenty";
     if (!reopens) return;
@@ -142,7 +166,7 @@ export class World {
   /** Has every host that is wrong about a link find out, each in its own time. */
   noticeLinks(): void {
     for (const host of this.hosts) {
-      for (const peer of host.machine ? this.hosts : []) {
+      for (const peer of host.process ? this.hosts : []) {
         if (host === peer || host.reaches(peer.id) === this.isLinked(host, peer)) continue;
         this.agenda.after(this.noticeMs(), () => host.believe(peer.id, this.isLinked(host, peer)));
       }
@@ -150,11 +174,11 @@ export class World {
   }
 
   private isLinked(host: Host, peer: Host): boolean {
-    return peer.machine !== undefined && !this.links.isCut(host.id, peer.id) && !this.links.isCut(peer.id, host.id);
+    return peer.process !== undefined && !this.links.isCut(host.id, peer.id) && !this.links.isCut(peer.id, host.id);
   }
 
   /** A frame from before its sender lost a disk cannot follow one from after: that took a new connection. */
-  private post(from: string, to: string, messages: Message[]): () => void {
+  private post(from: string, to: string, messages: Message[], stage: number): () => void {
     const sender = this.host(from).drive;
     const { incarnation } = sender;
     return () => {
@@ -163,8 +187,8 @@ export class World {
         if (incarnation < (host.heardIncarnations.get(from) ?? 0)) return;
         host.heardIncarnations.set(from, incarnation);
       }
-      host.act((machine) => {
-        for (const message of messages) machine.receive(from, message);
+      host.run((machine) => {
+        for (const message of messages) machine.receive(from, message, stage);
       });
     };
   }
