@@ -1,5 +1,6 @@
 import { setTimeout as pause } from "node:timers/promises";
 import { setFlagsFromString } from "node:v8";
+import type { Hono } from "hono";
 import { pino } from "pino";
 import { keysOfDomain, mainDomain } from "../shared/domains.js";
 import { LedgeNode } from "../shared/node/node.js";
@@ -22,14 +23,30 @@ const engineFlags = [
   "--heap-growing-percent=50",
 ];
 
-async function roleOf(config: Config, settings: NodeSettings): Promise<Role> {
-  if (settings.role === "worker")
-    return (await import("../cloud/role.js")).workerRole({
-      repairBytesPerSecond: config.repair_bytes_per_second,
-      now: Date.now,
-    });
+interface Duties {
+  readonly role: Role;
+  readonly routes?: Hono;
+  close?(): Promise<void>;
+}
+
+async function workerDuties(config: Config, { id, urls }: NodeSettings, node: () => LedgeNode): Promise<Duties> {
+  const [{ workerRole }, { workerRoutes }, { Sources }] = await Promise.all([
+    import("../cloud/role.js"),
+    import("../cloud/http/app.js"),
+    import("../cloud/http/sources.js"),
+  ]);
+  const sources = new Sources(urls.get(id) as string, node);
+  const role = workerRole({
+    repairBytesPerSecond: config.repair_bytes_per_second,
+    now: Date.now,
+    onSettled: sources.settled,
+  });
+  return { role, routes: workerRoutes(sources), close: () => sources.close() };
+}
+
+async function gatewayDuties(config: Config, settings: NodeSettings): Promise<Duties> {
   const { gatewayRole } = await import("../edge/role.js");
-  return gatewayRole(
+  const role = gatewayRole(
     {
       recodeBytesPerSecond: config.repair_bytes_per_second,
       owns: keysOfDomain(settings.domains, settings.firstDomains[0] ?? mainDomain),
@@ -44,6 +61,7 @@ async function roleOf(config: Config, settings: NodeSettings): Promise<Role> {
     },
     settings.log,
   );
+  return { role };
 }
 
 /** A node that has a repair to finish does not hold `ledge up` for long. */
@@ -68,7 +86,8 @@ export async function runNode(dir: string, id: string): Promise<void> {
     httpPort: own.http_port,
     log,
   };
-  const node = new LedgeNode(settings, await roleOf(config, settings), (error) => {
+  const duties = await (settings.role === "worker" ? workerDuties : gatewayDuties)(config, settings, () => node);
+  const node: LedgeNode = new LedgeNode(settings, duties.role, (error) => {
     log.fatal({ err: error }, "stopping, because going on could give a wrong answer");
     process.exit(1);
   });
@@ -77,10 +96,11 @@ export async function runNode(dir: string, id: string): Promise<void> {
       // `ledge up` holds an IPC channel, so its nodes end with it however it ends.
       for (const event of ["SIGINT", "SIGTERM", "disconnect"]) process.on(event, resolve);
     });
-    await node.start();
+    await node.start(duties.routes);
     if (process.connected) await tellParentWhenReady(node);
     await stopping;
   } finally {
+    await duties.close?.();
     await node.stop();
     if (process.connected) process.disconnect();
   }

@@ -15,7 +15,7 @@ const gauges: [name: string, help: string, read: (status: NodeStatus) => number]
 ];
 
 /** The routes that every node serves. */
-export function nodeRoutes(status: () => NodeStatus): RequestListener {
+export function nodeRoutes(status: () => NodeStatus, more: Hono | undefined): RequestListener {
   const registry = new Registry();
   for (const [name, help, read] of gauges) {
     const gauge: Gauge = new Gauge({ name, help, registers: [registry], collect: () => gauge.set(read(status())) });
@@ -28,5 +28,6 @@ export function nodeRoutes(status: () => NodeStatus): RequestListener {
   app.get("/metrics", async (context) =>
     context.body(await registry.metrics(), 200, { "Content-Type": registry.contentType }),
   );
+  if (more) app.route("/", more);
   return getRequestListener(app.fetch);
 }

@@ -1,3 +1,4 @@
+import type { Hono } from "hono";
 import { splitAddress } from "../layout.js";
 import { activeGateways, activeWorkers } from "../membership.js";
 import { Broker } from "../net/broker.js";
@@ -39,14 +40,14 @@ export class LedgeNode {
   }
 
   /** Rejects for what only the operator can put right, such as a port or a folder that is in use. */
-  async start(): Promise<void> {
+  async start(routes?: Hono): Promise<void> {
     const { settings } = this;
     this.berths.open();
     await this.broker.start();
     this.closePorts = await openPorts(
       settings,
       this.broker,
-      nodeRoutes(() => this.status()),
+      nodeRoutes(() => this.status(), routes),
     );
     settings.log.info({ mqttPort: settings.mqttPort, httpPort: settings.httpPort }, "listening");
   }

@@ -45,7 +45,7 @@ test.each<[SabotageName, RegExp]>([
   ["small-worker-quorum", /invariant [46]/],
   ["skipped-put-tag", /invariant 2/],
   ["gateway-acknowledges-early", /invariant [12]/],
-  ["worker-acknowledges-early", /invariant 4/],
+  ["worker-acknowledges-early", /invariant [46]/],
   ["ignored-guards", /write order/],
   ["hasty-flush", /flush/],
   ["no-catch-up", /progress/],

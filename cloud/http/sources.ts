@@ -1,0 +1,32 @@
+import type { LedgeNode } from "../../shared/node/node.js";
+import type { Tag } from "../../shared/tags.js";
+import { CloudReader } from "../reader.js";
+
+/** Where a worker's HTTP routes get their answers. It reads as any cloud client does, from a quorum of workers. */
+export class Sources {
+  /** Each hears of the versions that settle on this worker. It is called inside a turn, so it must only take note. */
+  readonly listeners = new Set<(key: string, tag: Tag) => void>();
+  private connecting: Promise<CloudReader> | undefined;
+
+  constructor(
+    private readonly ownUrl: string,
+    readonly node: () => LedgeNode,
+  ) {}
+
+  /** It connects when first needed, so that a worker nobody reads from pays nothing. */
+  reader(): Promise<CloudReader> {
+    this.connecting ??= CloudReader.connect([this.ownUrl], {}).catch((error) => {
+      this.connecting = undefined;
+      throw error;
+    });
+    return this.connecting;
+  }
+
+  readonly settled = (key: string, tag: Tag): void => {
+    for (const listener of this.listeners) listener(key, tag);
+  };
+
+  async close(): Promise<void> {
+    await (await this.connecting?.catch(() => undefined))?.close();
+  }
+}
