@@ -9,7 +9,12 @@ import { type ClientFlags, callOptionsOf, openStore, withClientOptions } from ".
 import { exitCode } from "./cli/output.js";
 import { addReplayCommand } from "./cli/replay.js";
 
-const usageErrors: ErrorCode[] = ["INVALID_ARGUMENT", "INVALID_KEY", "INVALID_FILTER"];
+const exitCodes: Partial<Record<ErrorCode, number>> = {
+  INVALID_ARGUMENT: exitCode.usage,
+  INVALID_KEY: exitCode.usage,
+  INVALID_FILTER: exitCode.usage,
+  VERSION_CONFLICT: exitCode.conflict,
+};
 const { version } = createRequire(import.meta.url)("ledge-store/package.json") as { version: string };
 
 const program = new Command("ledge")
@@ -17,7 +22,10 @@ const program = new Command("ledge")
   .version(version)
   .exitOverride()
   .showHelpAfterError("Add --help to see the usage.")
-  .addHelpText("after", "\nStart with `ledge up`.\nExit codes: 0 done, 1 failed, 2 wrong usage, 3 no such key.");
+  .addHelpText(
+    "after",
+    "\nStart with `ledge up`.\nExit codes: 0 done, 1 failed, 2 wrong usage, 3 no such key, 4 version conflict.",
+  );
 addClusterCommands(program);
 addMoveCommands(program);
 addKeyCommands(program);
@@ -39,8 +47,7 @@ try {
   if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : exitCode.usage;
   else {
     process.stderr.write(`ledge: ${messageOf(error)}\n`);
-    process.exitCode =
-      error instanceof LedgeError && usageErrors.includes(error.code) ? exitCode.usage : exitCode.failed;
+    process.exitCode = (error instanceof LedgeError && exitCodes[error.code]) || exitCode.failed;
     if (process.connected) process.disconnect();
   }
 }

@@ -51,6 +51,8 @@ async function gatewayDuties(config: Config, settings: NodeSettings): Promise<Du
       recodeBytesPerSecond: config.repair_bytes_per_second,
       owns: keysOfDomain(settings.domains, settings.firstDomains[0] ?? mainDomain),
       cacheBytes: config.cache_bytes,
+      expiry: config.expiry.map(({ filter, seconds }) => ({ filter, ttlMs: Math.ceil(seconds * 1000) })),
+      monotonicMs: () => performance.now(),
       alwaysStore: config.always_store,
       history: {
         filters: config.history,

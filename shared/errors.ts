@@ -13,6 +13,7 @@ export type ErrorCode =
   | "TIMEOUT"
   | "UNAVAILABLE"
   | "VALUE_TOO_LARGE"
+  | "VERSION_CONFLICT"
   | "WRITE_OUTCOME_UNKNOWN";
 
 export class LedgeError extends Error {

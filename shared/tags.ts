@@ -6,6 +6,10 @@
  * The clock is the paper's z, but counted over all keys, so one query serves a whole batch of writes. It is a
  * counter and has nothing to do with the time. Writer and sequence make each write's tag unique, and rank a writer's
  * later write above its earlier ones even when those never finished.
+ *
+ * A conditional write keeps those 32 digits of its base, and adds its place in the chain (10 digits) and a tag of its
+ * own. So it sorts directly after its base. Any tag may end with a dot and a time to live, which every gateway that
+ * knows the tag then knows too.
  */
 export type Tag = string;
 
@@ -17,9 +21,16 @@ const writerDigits = 12;
 const sequenceDigits = 10;
 export const tagLength = clockDigits + writerDigits + sequenceDigits;
 
-export const tagBytesMax = tagLength;
+const chainDigits = 10;
+const conditionalLength = 2 * tagLength + chainDigits;
+const ttlDigitsMax = 9;
+export const ttlMsMax = 32 ** ttlDigitsMax - 1;
+export const tagBytesMax = conditionalLength + 1 + ttlDigitsMax;
 
-const tagPattern = new RegExp(`^[0-9a-v]{${tagLength}}$`);
+const digit = "[0-9a-v]";
+const tagPattern = new RegExp(
+  `^${digit}{${tagLength}}(?:${digit}{${chainDigits + tagLength}})?(?:\\.${digit}{1,${ttlDigitsMax}})?$`,
+);
 
 export function isTag(text: string): boolean {
   return tagPattern.test(text);
@@ -30,11 +41,35 @@ function digitValue(character: number): number {
   return character - (character > 0x39 ? 0x57 : 0x30);
 }
 
+/** It orders the tag among others. */
 export function clockOf(tag: Tag): number {
   if (tag === noTag) return 0;
   let clock = 0;
   for (let at = 0; at < clockDigits; at++) clock = clock * 32 + digitValue(tag.charCodeAt(at));
   return clock;
+}
+
+export function isConditional(tag: Tag): boolean {
+  return tag.length >= conditionalLength;
+}
+
+/** The clock when the write was made. For a conditional one, that is later than the clock that orders it. */
+export function writtenAt(tag: Tag): number {
+  return clockOf(isConditional(tag) ? tag.slice(tagLength + chainDigits) : tag);
+}
+
+export function successorOf(base: Tag, own: Tag): Tag {
+  const place = isConditional(base) ? Number.parseInt(base.slice(tagLength, tagLength + chainDigits), 32) : 0;
+  return base.slice(0, tagLength).padEnd(tagLength, "0") + (place + 1).toString(32).padStart(chainDigits, "0") + own;
+}
+
+export function withTtl(tag: Tag, ttlMs: number | undefined): Tag {
+  return ttlMs === undefined ? tag : `${tag}.${ttlMs.toString(32)}`;
+}
+
+export function ttlOf(tag: Tag): number | undefined {
+  const dot = tag.length === tagLength ? -1 : tag.indexOf(".");
+  return dot < 0 ? undefined : Number.parseInt(tag.slice(dot + 1), 32);
 }
 
 /** Sorts below every tag of this clock, and above every tag of a lower one. */
@@ -44,7 +79,7 @@ export function startOfClock(clock: number): Tag {
 
 /** A gateway's writer id starts in the upper half of the digits. It tells subscribers' gateways to expect a relay. */
 export function isGatewayTag(tag: Tag): boolean {
-  return tag.charAt(clockDigits) >= "g";
+  return tag.charAt(clockDigits) >= "g" && !isConditional(tag);
 }
 
 export function higher(left: Tag, right: Tag): Tag {

@@ -3,7 +3,7 @@ import type { Shape } from "../../shared/layout.js";
 import type { Network } from "../../shared/protocol/network.js";
 import { versionOf } from "../../shared/store/rows.js";
 import type { Store } from "../../shared/store/store.js";
-import { clockOf, type Random, type Tag } from "../../shared/tags.js";
+import { type Random, type Tag, writtenAt } from "../../shared/tags.js";
 
 export interface WorkerSettings {
   readonly repairBytesPerSecond: number;
@@ -46,7 +46,7 @@ export class WorkerContext {
   settle(key: string, tag: Tag, size: number): void {
     const row = this.store.get(key);
     if (tag <= row.tag) return;
-    this.store.advance(key, tag, size, versionOf(row, tag) ? 0 : clockOf(tag));
+    this.store.advance(key, tag, size, versionOf(row, tag) ? 0 : writtenAt(tag));
     if (!isInner(key)) this.settings.onSettled?.(key, tag);
   }
 }

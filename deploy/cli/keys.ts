@@ -1,13 +1,15 @@
 import { isUtf8 } from "node:buffer";
 import type { Command } from "commander";
-import type { Change, Store } from "../../devices/index.js";
+import type { Entry, Store } from "../../devices/index.js";
 import { LedgeError, quote } from "../../shared/errors.js";
 import { checkFilter, checkKey } from "../../shared/keys.js";
 import { valueBytesMax } from "../../shared/limits.js";
-import { type ClientFlags, callOptionsOf, openCloud, openStore, using, withClientOptions } from "./options.js";
+import { type ClientFlags, callOptionsOf, openCloud, openStore, seconds, using, withClientOptions } from "./options.js";
 import { exitCode, oneLine, print, readable } from "./output.js";
 
-type ReadFlags = ClientFlags & { cloud?: boolean };
+type ReadFlags = ClientFlags & { cloud?: boolean; json?: boolean };
+type WriteFlags = ClientFlags & { ifVersion?: string; ifAbsent?: boolean; ttl?: number; json?: boolean };
+const ifVersionHelp = "only if this is the current version, which `ledge get --json` shows";
 const cloudHelp = "read from the workers alone, which may lag the site";
 const flushSeconds = 300;
 
@@ -25,7 +27,7 @@ async function readInput(): Promise<Buffer> {
       throw new LedgeError(
         "VALUE_TOO_LARGE",
         `The input is over the limit of ${valueBytesMax} bytes for a value.`,
-        "Split it across keys.",
+        "Store it with `ledge file put`.",
       );
     }
     chunks.push(chunk);
@@ -33,25 +35,35 @@ async function readInput(): Promise<Buffer> {
   return Buffer.concat(chunks);
 }
 
-async function put(key: string, value: string | undefined, flags: ClientFlags): Promise<void> {
+async function put(key: string, value: string | undefined, flags: WriteFlags): Promise<void> {
   checkKey(key);
   const bytes = value ?? (await readInput());
-  await using(openStore(flags), (store) => store.put(key, bytes, callOptionsOf(flags)));
+  const { ifVersion, ifAbsent, ttl } = flags;
+  await using(openStore(flags), async (store) => {
+    const written = await store.put(key, bytes, {
+      ...callOptionsOf(flags),
+      ifVersion,
+      ifAbsent,
+      ttl: ttl && ttl * 1000,
+    });
+    if (flags.json) await print(`${JSON.stringify({ key, ...written })}\n`);
+  });
 }
 
 async function get(key: string, flags: ReadFlags): Promise<void> {
   checkKey(key);
   await using(openReader(flags), async (reader) => {
     const entry = await reader.get(key, callOptionsOf(flags));
+    if (entry && flags.json) return print(`${asJson(entry)}\n`);
     if (entry) return print(process.stdout.isTTY ? `${readable(entry.value, { multiline: true })}\n` : entry.value);
     process.stderr.write(`ledge: ${quote(key)} has no value${flags.cloud ? " in the cloud" : ""}.\n`);
     process.exitCode = exitCode.noSuchKey;
   });
 }
 
-async function del(key: string, flags: ClientFlags): Promise<void> {
+async function del(key: string, flags: WriteFlags): Promise<void> {
   checkKey(key);
-  await using(openStore(flags), (store) => store.delete(key, callOptionsOf(flags)));
+  await using(openStore(flags), (store) => store.delete(key, { ...callOptionsOf(flags), ifVersion: flags.ifVersion }));
 }
 
 async function list(filter: string, flags: ReadFlags): Promise<void> {
@@ -61,7 +73,7 @@ async function list(filter: string, flags: ReadFlags): Promise<void> {
   });
 }
 
-function asJson(change: Change): string {
+function asJson(change: Entry & { deleted?: boolean }): string {
   const { key, version, deleted, value } = change;
   const content = isUtf8(value) ? { value: change.text() } : { base64: Buffer.from(value).toString("base64") };
   return JSON.stringify({ key, version, deleted, ...(deleted ? {} : content) });
@@ -85,15 +97,19 @@ export function addKeyCommands(program: Command): void {
       `\nExample:\n  ${example}`,
     );
 
-  command(
-    "put <key> [value]",
-    "store a value, read from standard input if not given",
-    "ledge put line1/valve open",
-  ).action(put);
+  command("put <key> [value]", "store a value, read from standard input if not given", "ledge put line1/valve open")
+    .option("--if-version <version>", ifVersionHelp)
+    .option("--if-absent", "only if the key has no value")
+    .option("--ttl <seconds>", "delete the value after this long, unless it has been replaced", seconds)
+    .option("--json", "print the new version")
+    .action(put);
   command("get <key>", "print a key's value; into a pipe, its exact bytes", "ledge get line1/valve")
     .option("--cloud", cloudHelp)
+    .option("--json", "print the key, its version and its value as one JSON object")
     .action(get);
-  command("del <key>", "delete a key", "ledge del line1/valve").action(del);
+  command("del <key>", "delete a key", "ledge del line1/valve")
+    .option("--if-version <version>", ifVersionHelp)
+    .action(del);
   command("ls", "list keys, one a line", "ledge ls 'line1/#'")
     .argument("[filter]", "an MQTT topic filter", "#")
     .option("--cloud", cloudHelp)

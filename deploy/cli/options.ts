@@ -13,7 +13,7 @@ export function wholeNumber(text: string): number {
   throw new InvalidArgumentError("It must be a whole number, 0 or more.");
 }
 
-function seconds(text: string): number {
+export function seconds(text: string): number {
   if (Number(text) > 0) return Number(text);
   throw new InvalidArgumentError("It must be a number of seconds, above 0.");
 }

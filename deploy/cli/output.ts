@@ -1,7 +1,7 @@
 import { isUtf8 } from "node:buffer";
 import { once } from "node:events";
 
-export const exitCode = { failed: 1, usage: 2, noSuchKey: 3 } as const;
+export const exitCode = { failed: 1, usage: 2, noSuchKey: 3, conflict: 4 } as const;
 
 /** Waits when the reader is slow, so that a long listing does not pile up in memory. */
 export async function print(output: string | Uint8Array): Promise<void> {

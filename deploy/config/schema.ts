@@ -8,6 +8,7 @@ export const defaultCacheBytes = 1024 ** 3;
 const whole = (rule: string): z.ZodInt => z.int(rule).min(0, rule);
 const count = whole("it must be a whole number, 0 or more");
 const rateRule = "it must be a whole number of bytes, 1024 or more";
+const secondsRule = "it must be a number of seconds, above 0";
 const portRule = "it must be a port, from 1 to 65535";
 const port = z.int(portRule).min(1, portRule).max(65_535, portRule);
 const idRule = "it must be up to 32 letters, digits, - or _, starting with a letter";
@@ -57,6 +58,12 @@ export const configSchema = z.strictObject({
   history: z.array(filter, "it must be a list of topic filters").default([]),
   history_days: z.number("it must be a number of days, or 0 for no limit").min(0).default(365),
   history_entries: count.default(0),
+  expiry: z
+    .array(
+      z.strictObject({ filter, seconds: z.number(secondsRule).positive(secondsRule).max(1e10, secondsRule) }),
+      "it must be [[expiry]] tables",
+    )
+    .default([]),
   domains: z.array(domain, "it must be [[domains]] tables").max(255).default([]),
   gateways: z.array(node, "there must be at least one [[gateways]] table"),
   workers: z.array(node, "there must be at least one [[workers]] table"),

@@ -6,16 +6,24 @@ import type { Of } from "../../shared/wire/messages.js";
 
 export type Ballot = Omit<Of<"ballot">, "kind" | "id">;
 
-/** Either a quorum's answers to this ballot, or the higher one that some gateway has promised. */
-export type Tally = { readonly answers: Of<"voted">[] } | { readonly outbidBy: Tag };
+/** A quorum's answers, or a higher ballot that some gateway has promised, or word that too many have left the base behind. */
+export type Tally = { readonly answers: Of<"voted">[] } | { readonly outbidBy: Tag } | "superseded";
 
-/** One phase of Paxos. */
-export function holdBallot(gateways: Rounds, quorum: number, ballot: Ballot): Step<Tally> {
+/** One phase of Paxos. Unless its proposer must know the decision, one gateway that has moved on ends it. */
+export function holdBallot(gateways: Rounds, quorum: number, ballot: Ballot, mustKnow = true): Step<Tally> {
   return (done) => {
     const answers = new Map<string, Of<"voted">>();
+    const superseded = new Set<string>();
     const question: Question = {
       request: (id) => ({ kind: "ballot", id, ...ballot }),
       reply(round, from, reply) {
+        if (
+          reply.kind === "superseded" &&
+          superseded.add(from).size > (mustKnow ? gateways.members.length - quorum : 0)
+        ) {
+          gateways.close(round);
+          done("superseded");
+        }
         if (reply.kind !== "voted") return;
         const isOutbid = reply.promised > ballot.ballot;
         if (!isOutbid && answers.set(from, reply).size < quorum) return;
@@ -32,4 +40,8 @@ export function holdBallot(gateways: Rounds, quorum: number, ballot: Ballot): St
 export function lastAccepted(answers: readonly Of<"voted">[]): Uint8Array | undefined {
   const last = answers.reduce((best, answer) => (answer.accepted > best.accepted ? answer : best));
   return last.accepted ? last.value : undefined;
+}
+
+export function hasQuorum(tally: Tally): tally is Extract<Tally, { answers: unknown }> {
+  return tally !== "superseded" && "answers" in tally;
 }

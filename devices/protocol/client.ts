@@ -7,9 +7,11 @@ import { type Cancel, type Network, ticks } from "../../shared/protocol/network.
 import { Operations } from "../../shared/protocol/operations.js";
 import { type Reply, type Round, Rounds } from "../../shared/protocol/rounds.js";
 import { step, type Task } from "../../shared/protocol/tasks.js";
+import { Timers } from "../../shared/protocol/timers.js";
 import { tombstone } from "../../shared/sealed.js";
 import { clockOf, higher, noTag, type Random, type Tag, TagMint } from "../../shared/tags.js";
 import type { Message } from "../../shared/wire/messages.js";
+import { type Ballot, holdBallot, type Tally } from "./ballots.js";
 import { type ClockReading, type Guard, readClock } from "./clock.js";
 import { flush } from "./flush.js";
 import { Read, type ReadOutcome } from "./read.js";
@@ -26,7 +28,8 @@ export class Client implements Resident {
   readonly writer: Writer;
   private gateways: Rounds;
   private readonly operations = new Operations();
-  private readonly mint: TagMint;
+  readonly mint: TagMint;
+  private readonly timers = new Timers();
 
   constructor(
     public shape: Shape,
@@ -65,6 +68,32 @@ export class Client implements Resident {
       this.writer.start(write);
       return () => this.writer.cancel(write);
     });
+  }
+
+  /** Writes under a tag that consensus chose. Many may write the same one. */
+  *writingAs(key: string, tag: Tag, value: Uint8Array): Task<void> {
+    while (this.writer.isSending(tag)) yield* this.timers.sleep(1);
+    yield* step<unknown>((done) => {
+      const write = new Write(key, value, done);
+      this.writer.startAs(write, tag);
+      return () => this.writer.cancel(write);
+    });
+  }
+
+  /** After a move, a value must not be accepted on the strength of the old gateways' promises. So that is outbid. */
+  holding(ballot: Ballot, mustKnow: boolean): Task<Tally> {
+    const { gateways } = this;
+    return step((done) =>
+      this.operations.run<Tally>((finish) => {
+        if (this.gateways === gateways) return holdBallot(gateways, this.shape.gatewayQuorum, ballot, mustKnow)(finish);
+        finish({ outbidBy: ballot.ballot });
+        return () => {};
+      }, done),
+    );
+  }
+
+  backingOff(ticksMax: number): Task<void> {
+    return this.timers.sleep(1 + Math.floor(this.random() * ticksMax));
   }
 
   list(selection: Selection, after: string, done: (page: Page) => void): Cancel {
@@ -128,6 +157,7 @@ export class Client implements Resident {
   tick(): void {
     this.gateways.tick();
     this.writer.tick();
+    this.timers.tick();
   }
 
   endTurn(): void {

@@ -1,6 +1,6 @@
 import type { Shape } from "../../shared/layout.js";
 import { type Network, patienceTicks } from "../../shared/protocol/network.js";
-import { noTag, type Tag, type TagMint } from "../../shared/tags.js";
+import { noTag, type Tag, type TagMint, withTtl } from "../../shared/tags.js";
 import { guardsMax } from "../../shared/wire/messages.js";
 import type { ClockReading, Guard } from "./clock.js";
 
@@ -10,6 +10,7 @@ export class Write {
   tag = noTag;
   readonly acknowledged: string[] = [];
   ticksLeft = 0;
+  ttlMs: number | undefined;
 
   constructor(
     readonly key: string,
@@ -55,6 +56,14 @@ export class Writer {
   startAt(write: Write, clock: number): void {
     write.clock = clock;
     this.send(write);
+  }
+
+  startAs(write: Write, tag: Tag): void {
+    this.send(write, tag);
+  }
+
+  isSending(tag: Tag): boolean {
+    return this.inFlight.has(tag);
   }
 
   /** A write that was sent may still take effect. */
@@ -133,8 +142,8 @@ export class Writer {
     this.send(write);
   }
 
-  private send(write: Write): void {
-    write.tag = this.mint.next(write.clock);
+  private send(write: Write, tag = withTtl(this.mint.next(write.clock), write.ttlMs)): void {
+    write.tag = tag;
     this.inFlight.set(write.tag, write);
     this.bytesInFlight += write.value.length;
     this.transmit(write, this.client.shape.gateways);

@@ -1,10 +1,14 @@
 import { keyBytesMax } from "../../shared/limits.js";
 import type { Notes } from "../../shared/store/notes.js";
-import { noTag, type Tag, tagLength } from "../../shared/tags.js";
+import { noTag, type Tag, tagBytesMax } from "../../shared/tags.js";
 import { struct, type TypeOf, text } from "../../shared/wire/fields.js";
 import { clientIdBytesMax } from "../../shared/wire/messages.js";
 
-export const coveredBody = struct({ client: text(clientIdBytesMax), key: text(keyBytesMax), tag: text(tagLength) });
+export const coveredBody = struct({
+  client: text(clientIdBytesMax),
+  key: text(keyBytesMax),
+  tag: text(tagBytesMax + 1),
+});
 export type CoveredRecord = TypeOf<typeof coveredBody>;
 
 const coveredKeysMax = 100_000;

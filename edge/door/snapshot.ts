@@ -25,7 +25,7 @@ export interface Current {
 
 /** Sorts below `tag`, and at or above every lower tag. */
 function justBelow(tag: Tag): Tag {
-  return tag && tag.slice(0, -1) + String.fromCharCode(tag.charCodeAt(tag.length - 1) - 1);
+  return tag && `${tag.slice(0, -1)}${String.fromCharCode(tag.charCodeAt(tag.length - 1) - 1)}~`;
 }
 
 /**

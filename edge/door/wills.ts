@@ -1,14 +1,14 @@
 import { keyBytesMax } from "../../shared/limits.js";
 import type { Notes } from "../../shared/store/notes.js";
 import type { Store } from "../../shared/store/store.js";
-import { tagLength } from "../../shared/tags.js";
+import { tagBytesMax } from "../../shared/tags.js";
 import { bytes, flag, struct, type TypeOf, text } from "../../shared/wire/fields.js";
 import { clientIdBytesMax, qos } from "../../shared/wire/messages.js";
 import { sortableName } from "./records.js";
 
 const willBody = struct({
   client: text(clientIdBytesMax),
-  stamp: text(tagLength),
+  stamp: text(tagBytesMax),
   topic: text(keyBytesMax),
   payload: bytes(65_535),
   qos,

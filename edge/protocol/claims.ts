@@ -1,10 +1,10 @@
 import type { Notes } from "../../shared/store/notes.js";
-import { higher, noTag, type Tag, tagLength } from "../../shared/tags.js";
+import { higher, noTag, type Tag, tagBytesMax } from "../../shared/tags.js";
 import { text } from "../../shared/wire/fields.js";
 import type { Of } from "../../shared/wire/messages.js";
 import type { Context } from "./context.js";
 
-export const claimBody = text(tagLength);
+export const claimBody = text(tagBytesMax);
 
 /** A late copy of a claim is seconds behind its release at most, so only the newest releases matter. */
 const rememberedReleasesMax = 10_000;

@@ -3,7 +3,7 @@ import { valueBytesMax } from "../../shared/limits.js";
 import { patienceTicks, ticks } from "../../shared/protocol/network.js";
 import { isIntact, payloadOf } from "../../shared/sealed.js";
 import { versionOf } from "../../shared/store/rows.js";
-import { clockOf, type Tag } from "../../shared/tags.js";
+import { type Tag, writtenAt } from "../../shared/tags.js";
 import type { Of } from "../../shared/wire/messages.js";
 import type { Context } from "./context.js";
 import type { HistoryLog } from "./history/log.js";
@@ -14,7 +14,7 @@ const uncommittedWritesMax = 32_768;
 const tagWaitersMax = 65_536;
 /** Far more than a gateway can fall behind before it hears from its peers. */
 const clockLeadMax = 2 ** 32;
-const writersPerTagMax = 8;
+const writersPerTagMax = 64;
 /** Votes wait this long for their value. If it comes later, finishing the write collects them again. */
 const earlyVoteTicks = ticks(2000);
 
@@ -58,7 +58,13 @@ export class Commits {
 
   putData(writer: string, { key, tag, value }: Of<"put-data">): void {
     // Either would spoil more than this write: a value that never decodes, or a clock with no room left above it.
-    if (!isIntact(value) || clockOf(tag) > this.context.store.totals.knownClock + clockLeadMax) return;
+    if (
+      !isIntact(value) ||
+      writtenAt(tag) > this.context.store.totals.knownClock + clockLeadMax ||
+      clockOf(tag) > writtenAt(tag) ||
+      writtenAt(tag) === 0
+    )
+      return;
     if (!this.context.settings.owns(key)) return;
     if (value.length > valueBytesMax && !isInner(key) && payloadOf(value).length > valueBytesMax) return;
     const ballot = this.accept(key, tag, value, uncommittedWritesMax);
@@ -106,7 +112,7 @@ export class Commits {
     if (tag === row.tag) {
       store.advance(key, tag, size, 0);
       if (!caches && versionOf(row, tag)) store.drop(key, tag);
-    } else if (clockOf(tag) > row.owed) store.advance(key, row.tag, row.size, clockOf(tag));
+    } else if (writtenAt(tag) > row.owed) store.advance(key, row.tag, row.size, writtenAt(tag));
   }
 
   /** A peer that is healing may have lost values that it voted for. It votes again when they are forwarded. */
@@ -164,7 +170,7 @@ export class Commits {
       this.ballots.delete(held.tag);
     }
     const previous = row.tag;
-    store.advance(key, tag, size, row.owed || clockOf(tag));
+    store.advance(key, tag, size, row.owed || writtenAt(tag));
     for (const { from, id } of this.tagWaiters.take(key, (waiter) => waiter.tag <= tag))
       network.send(from, { kind: "done", id });
     this.onCommit(key, tag, previous);

@@ -20,6 +20,10 @@ export interface GatewaySettings {
   readonly history: { readonly filters: readonly string[]; readonly ageMsMax: number; readonly entriesMax: number };
   /** The time of day. It dates history, and never orders anything. */
   now(): number;
+  /** The first filter that matches gives a value its time to live, unless its write gave one. */
+  readonly expiry: readonly { readonly filter: string; readonly ttlMs: number }[];
+  /** From any start, by a clock that nobody can set. */
+  monotonicMs(): number;
 }
 
 /** What every part of one gateway's protocol works with. */

@@ -1,9 +1,13 @@
 import { Client } from "../../devices/protocol/client.js";
 import type { Machine } from "../../shared/protocol/network.js";
+import { runTask } from "../../shared/protocol/tasks.js";
+import { Timers } from "../../shared/protocol/timers.js";
 import type { Kind, Message } from "../../shared/wire/messages.js";
 import type { Context } from "./context.js";
+import { Expiry } from "./expiry.js";
 import { Gateway, type GatewayListener } from "./gateway.js";
 import { Archiver } from "./history/archiver.js";
+import { sweepVotes } from "./vote-sweep.js";
 
 const repliesToClients = new Set<Kind>([
   "put-done",
@@ -15,6 +19,8 @@ const repliesToClients = new Set<Kind>([
   "page",
   "done",
   "claimed",
+  "voted",
+  "superseded",
 ]);
 
 /** A gateway, and the client that it runs for its plain devices and its own chores. The two share one address. */
@@ -22,33 +28,39 @@ export class GatewayWithClient implements Machine {
   gateway: Gateway;
   readonly client: Client;
   private readonly archiver: Archiver;
+  private readonly expiry: Expiry;
+  private readonly timers = new Timers();
 
   constructor(
     readonly context: Context,
     private readonly listener?: GatewayListener,
   ) {
-    this.gateway = new Gateway(context, listener);
+    this.gateway = this.newGateway();
     this.client = new Client(context.shape, context.network, context.random, context.self);
     this.archiver = new Archiver(this);
+    this.expiry = new Expiry(context, this.client, this.timers);
+    runTask(sweepVotes(context, this.client, this.timers), () => {});
   }
 
   /** The context is at a new stage. */
   moved(): void {
-    this.gateway = new Gateway(this.context, this.listener);
+    this.gateway = this.newGateway();
     this.client.move(this.context.store.membership);
   }
 
   receive(from: string, message: Message): void {
     const forClient = repliesToClients.has(message.kind) && this.context.shape.gateways.includes(from);
     if (forClient) this.client.receive(from, message);
-    // A page may answer the client's listing or the gateway's healing. Its id tells them apart.
-    if (!forClient || message.kind === "page") this.gateway.receive(from, message);
+    // These may answer the client or the gateway. The id tells which.
+    if (!forClient || message.kind === "page" || message.kind === "voted") this.gateway.receive(from, message);
   }
 
   tick(): void {
     this.gateway.tick();
     this.client.tick();
     this.archiver.tick();
+    this.timers.tick();
+    this.expiry.tick();
   }
 
   endTurn(): void {
@@ -60,5 +72,10 @@ export class GatewayWithClient implements Machine {
   linkChanged(peer: string, up: boolean): void {
     this.gateway.linkChanged(peer, up);
     this.client.linkChanged(peer, up);
+  }
+
+  private newGateway(): Gateway {
+    const { context } = this;
+    return new Gateway(context, this.listener, (key) => this.expiry.watch(key, context.store.get(key)));
   }
 }

@@ -73,6 +73,7 @@ export class Gateway implements Machine {
   constructor(
     private readonly context: Context,
     listener?: GatewayListener,
+    onCommit?: (key: string) => void,
   ) {
     const { store, network, random, shape } = context;
     const { timers } = this;
@@ -81,6 +82,7 @@ export class Gateway implements Machine {
     this.history = new HistoryLog(context);
     const commits = new Commits(context, this.history, (key, tag, previous) => {
       this.reads.committed(key, tag);
+      onCommit?.(key);
       if (isInner(key)) return;
       this.watches.committed(key, tag);
       listener?.committed(key, tag, previous);
@@ -153,15 +155,24 @@ export class Gateway implements Machine {
     else if (message.kind === "flush") this.flushes.flush(from, message);
     else if (message.kind === "watch") this.watches.watch(from, message);
     else if (message.kind === "unwatch") this.watches.unwatch(from, message.id);
+    else if (message.kind === "ballot" && message.key !== clockKey) this.ballot(from, message);
     else if (message.kind === "propose") this.proposals.propose(message.layout);
     else return false;
     return true;
   }
 
   private askTag(from: string, message: Of<"ask-tag">): void {
-    if (this.reads.askTag(from, message)) return;
-    const range = { from: message.key, before: successor(message.key) };
-    this.move?.handover.hurry(range, () => this.askTag(from, message));
+    if (!this.reads.askTag(from, message)) this.onceArrived(message.key, () => this.askTag(from, message));
+  }
+
+  private ballot(from: string, message: Of<"ballot">): void {
+    const { store, doubts, settings } = this.context;
+    if (doubts.cover(store.get(message.key))) this.onceArrived(message.key, () => this.ballot(from, message));
+    else if (settings.owns(message.key)) this.votes.ballot(from, message);
+  }
+
+  private onceArrived(key: string, retry: () => void): void {
+    this.move?.handover.hurry({ from: key, before: successor(key) }, retry);
   }
 
   private list(from: string, message: Of<"list" | "list-inner">): void {

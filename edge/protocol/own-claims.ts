@@ -1,7 +1,7 @@
 import type { Client } from "../../devices/protocol/client.js";
 import { ticks } from "../../shared/protocol/network.js";
 import type { Notes } from "../../shared/store/notes.js";
-import { type Tag, tagLength } from "../../shared/tags.js";
+import { type Tag, tagBytesMax } from "../../shared/tags.js";
 import { text } from "../../shared/wire/fields.js";
 import type { Message } from "../../shared/wire/messages.js";
 import type { Context } from "./context.js";
@@ -30,7 +30,7 @@ export class OwnClaims {
     private readonly client: Client,
     private readonly inUse: (client: string) => boolean,
   ) {
-    this.stamps = context.store.notes("owned", text(tagLength));
+    this.stamps = context.store.notes("owned", text(tagBytesMax));
   }
 
   made(client: string, stamp: Tag): void {

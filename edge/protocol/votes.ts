@@ -1,13 +1,21 @@
-import { sealedBytesMax } from "../../shared/sealed.js";
+import { clockKey } from "../../shared/inner-keys.js";
 import type { Notes } from "../../shared/store/notes.js";
-import { higher, noTag, tagLength } from "../../shared/tags.js";
+import { higher, noTag, tagBytesMax } from "../../shared/tags.js";
 import { bytes, struct, type TypeOf, text } from "../../shared/wire/fields.js";
-import type { Of } from "../../shared/wire/messages.js";
+import { type Of, proposalBytesMax } from "../../shared/wire/messages.js";
 import type { Context } from "./context.js";
 
-export const voteBody = struct({ promised: text(tagLength), accepted: text(tagLength), value: bytes(sealedBytesMax) });
+export const voteBody = struct({
+  promised: text(tagBytesMax),
+  accepted: text(tagBytesMax),
+  value: bytes(proposalBytesMax),
+});
 export type Vote = TypeOf<typeof voteBody>;
 
+/** Each may hold a largest value. */
+const votesPerPage = 8;
+/** A nearly full disk still takes these, which include every deletion. */
+const smallProposalBytesMax = 128;
 const noBytes = new Uint8Array(0);
 const noVote: Vote = { promised: noTag, accepted: noTag, value: noBytes };
 
@@ -27,6 +35,14 @@ export class Votes {
     return this.saved.get(`${key}#${base}`) ?? noVote;
   }
 
+  /** By key. */
+  *all(): Generator<{ key: string; base: string }> {
+    for (const [name] of this.saved.from("", votesPerPage)) {
+      const at = name.lastIndexOf("#");
+      yield { key: name.slice(0, at), base: name.slice(at + 1) };
+    }
+  }
+
   forget(key: string, base: string): void {
     this.saved.delete(`${key}#${base}`);
   }
@@ -34,10 +50,17 @@ export class Votes {
   /** Without a value it is asked for a promise, and with one to accept it. */
   ballot(from: string, { id, key, base, ballot, value }: Of<"ballot">): void {
     let vote = this.get(key, base);
+    const { store, network } = this.context;
+    // It may have voted and forgotten, so it must never vote here again.
+    if (vote === noVote && key !== clockKey && store.get(key).tag > base) {
+      network.send(from, { kind: "superseded", id });
+      return;
+    }
+    if (value && value.length > smallProposalBytesMax && !store.hasRoom && key !== clockKey) return;
     if (ballot >= vote.promised) {
       vote = value ? { promised: ballot, accepted: ballot, value } : { ...vote, promised: ballot };
       this.saved.set(`${key}#${base}`, vote);
     }
-    this.context.network.send(from, { kind: "voted", id, ...vote, value: value ? noBytes : vote.value });
+    network.send(from, { kind: "voted", id, ...vote, value: value ? noBytes : vote.value });
   }
 }

@@ -1,7 +1,7 @@
 import { ticks } from "../../shared/protocol/network.js";
 import { qosOf } from "../../shared/sealed.js";
 import type { Notes } from "../../shared/store/notes.js";
-import { isGatewayTag, noTag, type Tag, tagLength } from "../../shared/tags.js";
+import { isGatewayTag, noTag, type Tag, tagBytesMax } from "../../shared/tags.js";
 import { text } from "../../shared/wire/fields.js";
 import type { GatewayWithClient } from "../protocol/gateway-with-client.js";
 import type { Audience, Publication } from "./publication.js";
@@ -35,7 +35,7 @@ export class Releases {
     private readonly node: GatewayWithClient,
     private readonly audience: Audience,
   ) {
-    this.saved = node.context.store.notes("unreleased", text(tagLength));
+    this.saved = node.context.store.notes("unreleased", text(tagBytesMax));
     for (const [key, released] of this.saved.all())
       this.held.set(key, { released, ticksLeft: graceTicks, onDisk: true });
   }

@@ -11,8 +11,8 @@ const end = "";
 export type Linked = Row & { next: string };
 
 export function decodeRow({ key, body }: DiskRow): Linked {
-  const { tag, size, owed, versions, seq, asOf, next } = decodeChecked(rowBody, body, key);
-  return { key, tag, size, owed, versions, seq, asOf, next };
+  const { tag, size, owed, since, versions, seq, asOf, next } = decodeChecked(rowBody, body, key);
+  return { key, tag, size, owed, since, versions, seq, asOf, next };
 }
 
 /**

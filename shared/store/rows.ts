@@ -1,12 +1,12 @@
 import { isInner, storedKeyBytesMax } from "../inner-keys.js";
-import { clockOf, noTag, type Tag, tagLength } from "../tags.js";
+import { noTag, type Tag, tagBytesMax, writtenAt } from "../tags.js";
 import { bytes, list, optional, struct, type TypeOf, text, uint, union } from "../wire/fields.js";
 
 /** Larger values go in blobs of their own, so that a row stays within one page and is cheap to rewrite. */
 export const inlineBytesMax = 512;
 
 const key = text(storedKeyBytesMax);
-const tag = text(tagLength);
+const tag = text(tagBytesMax);
 
 /**
  * `size` is that of the sealed value, and `length` that of the bytes held: the value, or a fragment of it.
@@ -31,6 +31,8 @@ export interface Row {
   size: number;
   /** 0, or the clock of the oldest version for which this node still has work to do. */
   owed: number;
+  /** For a version that will expire, the gateway's uptime when its count began. Otherwise 0. */
+  since: number;
   /** Those held, none below `tag`, oldest first. */
   versions: Version[];
   /** Rises with each change, so that peers can ask what is new. It is 0 until the row is first in the table. */
@@ -46,6 +48,7 @@ export const rowBody = struct({
   tag,
   size: uint,
   owed: uint,
+  since: uint,
   versions: list(version, Number.MAX_SAFE_INTEGER),
   seq: uint,
   asOf: uint,
@@ -56,6 +59,7 @@ export const change = union({
   add: [1, { key, version }],
   advance: [2, { key, tag, size: uint, owed: uint }],
   drop: [3, { key, tag }],
+  stamp: [4, { key, since: uint }],
 });
 export type Change = TypeOf<typeof change>;
 
@@ -79,7 +83,7 @@ export const totalsBody = struct({
 export type Totals = TypeOf<typeof totalsBody>;
 
 export function emptyRow(key: string): Row {
-  return { key, tag: noTag, size: 0, owed: 0, versions: [], seq: 0, asOf: 0, next: undefined };
+  return { key, tag: noTag, size: 0, owed: 0, since: 0, versions: [], seq: 0, asOf: 0, next: undefined };
 }
 
 export function emptyTotals(): Totals {
@@ -139,17 +143,19 @@ export function apply(row: Row, made: Change, totals: Totals): readonly Version[
     if (at === versions.length) versions.push(made.version);
     else versions.splice(at, 0, made.version);
     totals.heldBytes += made.version.length;
-    totals.knownClock = Math.max(totals.knownClock, clockOf(made.version.tag));
+    totals.knownClock = Math.max(totals.knownClock, writtenAt(made.version.tag));
     totals.lastBlob = Math.max(totals.lastBlob, made.version.blob);
   } else if (made.kind === "advance") {
     const below = countBelow(versions, made.tag);
     if (below > 0) released = versions.splice(0, below);
+    if (made.tag !== row.tag) row.since = 0;
     row.tag = made.tag;
     row.size = made.size;
     row.owed = made.owed;
-    totals.committedClock = Math.max(totals.committedClock, clockOf(made.tag));
+    totals.committedClock = Math.max(totals.committedClock, writtenAt(made.tag));
     totals.knownClock = Math.max(totals.knownClock, totals.committedClock);
-  } else if (versionOf(row, made.tag)) released = versions.splice(countBelow(versions, made.tag), 1);
+  } else if (made.kind === "stamp") row.since = made.since;
+  else if (versionOf(row, made.tag)) released = versions.splice(countBelow(versions, made.tag), 1);
   for (const version of released) totals.heldBytes -= version.length;
   count(row, totals, 1);
   return released;

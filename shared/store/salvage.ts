@@ -1,6 +1,6 @@
 import { compareKeys } from "../keys.js";
 import type { Membership } from "../membership.js";
-import { clockOf, noTag } from "../tags.js";
+import { noTag, writtenAt } from "../tags.js";
 import { openChecked } from "./checksums.js";
 import type { Disk } from "./disk.js";
 import { type Doubt, Doubts, type KeyRange, mergeRanges, successor, totalDoubt } from "./doubts.js";
@@ -153,7 +153,7 @@ function copyRow(row: Row, from: Disk, store: Store, owesLostBytes: boolean): bo
     const bytes = attempt(() => bytesOf(from, version));
     if (bytes) store.add(row.key, version.tag, version.size, bytes, version.at);
     else if (version.tag > row.tag) whole = false;
-    else if (owesLostBytes) owed ||= clockOf(row.tag);
+    else if (owesLostBytes) owed ||= writtenAt(row.tag);
   }
   if (row.tag !== noTag) store.advance(row.key, row.tag, row.size, owed);
   return whole;

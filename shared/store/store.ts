@@ -158,6 +158,10 @@ export class Store {
     this.record({ kind: "advance", key, tag, size, owed });
   }
 
+  stamp(key: string, since: number): void {
+    this.record({ kind: "stamp", key, since });
+  }
+
   drop(key: string, tag: Tag): void {
     this.record({ kind: "drop", key, tag });
   }
@@ -283,7 +287,7 @@ export class Store {
     const row = this.get(made.key);
     this.ticksQuiet = 0;
     this.unfolded.set(row.key, row);
-    if (made.kind !== "drop") this.news.add(row);
+    if (made.kind === "add" || made.kind === "advance") this.news.add(row);
     return apply(row, made, totals);
   }
 }

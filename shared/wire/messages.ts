@@ -3,12 +3,14 @@ import { storedKeyBytesMax, storedKeyProblem } from "../inner-keys.js";
 import { filterProblem } from "../keys.js";
 import { layoutProblem } from "../layout.js";
 import { type Qos, sealedBytesMax } from "../sealed.js";
-import { isTag, noTag, tagLength } from "../tags.js";
+import { isTag, noTag, tagBytesMax } from "../tags.js";
 import { bytes, checked, type Field, flag, list, optional, struct, type TypeOf, text, uint, union } from "./fields.js";
 
 export const pageEntriesMax = 1024;
 export const guardsMax = 256;
 export const versionsPerKeyMax = 32;
+/** A value and its tag. */
+export const proposalBytesMax = sealedBytesMax + 256;
 export const clientIdBytesMax = 1024;
 
 const id = uint;
@@ -18,8 +20,9 @@ const keyOrEmpty = text(storedKeyBytesMax);
 const keyBound = text(storedKeyBytesMax + 1);
 const key = checked(keyOrEmpty, storedKeyProblem);
 const filter = checked(keyOrEmpty, filterProblem);
-const tag = checked(text(tagLength), (value) => (isTag(value) ? undefined : "a tag is invalid"));
-const tagOrNone = checked(text(tagLength), (value) =>
+const tag = checked(text(tagBytesMax), (value) => (isTag(value) ? undefined : "a tag is invalid"));
+export const tagField = tag;
+const tagOrNone = checked(text(tagBytesMax), (value) =>
   value === noTag || isTag(value) ? undefined : "a tag is invalid",
 );
 const size = checked(uint, (value) => (value > sealedBytesMax ? "a size is over the limit" : undefined));
@@ -53,6 +56,7 @@ export type Domain = TypeOf<typeof domain>;
 
 /** How far the previous workers' keys have been copied to the workers of `coding`. */
 export const recodingField = struct({ coding: uint, from: keyBound, keys: uint, done: flag });
+const proposal = bytes(proposalBytesMax);
 const noteName = text(2 * storedKeyBytesMax);
 
 /** Every message, with its code on the wire. A reply repeats its request's id, or else its tag. */
@@ -82,8 +86,9 @@ export const message = union({
   ],
 
   // Paxos. A ballot without a value asks for a promise, and one with a value asks to accept it.
-  ballot: [66, { id, key, base: name, ballot: tag, value: optional(value) }],
-  voted: [67, { id, promised: tagOrNone, accepted: tagOrNone, value }],
+  ballot: [66, { id, key, base: name, ballot: tag, value: optional(proposal) }],
+  voted: [67, { id, promised: tagOrNone, accepted: tagOrNone, value: proposal }],
+  superseded: [68, { id }],
 
   // Writing. A guard names a device's connection, which may write only until that device connects again.
   "ask-clock": [10, { id, guards: list(struct({ client, stamp: tag }), guardsMax) }],

@@ -2,7 +2,7 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { LedgeError } from "../../shared/errors.js";
 import { settledIn } from "../../shared/membership.js";
-import { tagLength } from "../../shared/tags.js";
+import { tagBytesMax, tagLength } from "../../shared/tags.js";
 import { ByteReader, ByteWriter, Malformed } from "../../shared/wire/bytes.js";
 import { FrameBuilder, frameOf, noStage, readFrame } from "../../shared/wire/frames.js";
 import { type Message, message } from "../../shared/wire/messages.js";
@@ -21,7 +21,7 @@ const invented = fc
     const from = (pool) => pool[reads++ % pool.length];
     const source = {
       uint: () => (reads === 0 ? from([code]) : from(numbers)),
-      text: (bytesMax) => from(bytesMax === tagLength ? tags : texts),
+      text: (bytesMax) => from(bytesMax === tagBytesMax ? tags : texts),
       bytes: () => from(blobs),
     };
     return unlessRefused(() => message.read(source as ByteReader));

@@ -3,7 +3,7 @@ import type { ClockReading } from "../../../devices/protocol/clock.js";
 import { ticks } from "../../../shared/protocol/network.js";
 import { runTask, step, type Task } from "../../../shared/protocol/tasks.js";
 import { Timers } from "../../../shared/protocol/timers.js";
-import { clockOf, type Tag } from "../../../shared/tags.js";
+import { type Tag, writtenAt } from "../../../shared/tags.js";
 import { pageEntriesMax } from "../../../shared/wire/messages.js";
 import type { Context } from "../context.js";
 import type { Gateway } from "../gateway.js";
@@ -75,7 +75,7 @@ export class Archiver {
       if (++visited % keysPerTickMax === 0) yield* this.timers.sleep(1);
       while (!this.hasRoom()) yield* this.timers.sleep(1);
       const { key, tag } = first;
-      lowestClock = Math.min(lowestClock, clockOf(tag));
+      lowestClock = Math.min(lowestClock, writtenAt(tag));
       if (this.busy.has(key)) continue;
       const rank = rankOf(this.context, key);
       const seen = earlier.get(key);

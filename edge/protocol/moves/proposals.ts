@@ -1,4 +1,4 @@
-import { holdBallot, lastAccepted, type Tally } from "../../../devices/protocol/ballots.js";
+import { hasQuorum, holdBallot, lastAccepted, type Tally } from "../../../devices/protocol/ballots.js";
 import { clockKey } from "../../../shared/inner-keys.js";
 import type { Layout } from "../../../shared/layout.js";
 import { ticks } from "../../../shared/protocol/network.js";
@@ -78,12 +78,12 @@ export class Proposals {
       const hold = (value: Uint8Array | null): Task<Tally> =>
         step(holdBallot(this.gateways, shape.gatewayQuorum, { ...ballot, value }));
       let tally = yield* hold(null);
-      if ("answers" in tally) {
+      if (hasQuorum(tally)) {
         const value = lastAccepted(tally.answers) ?? wanted;
         tally = yield* hold(value);
-        if ("answers" in tally) return value;
+        if (hasQuorum(tally)) return value;
       }
-      clock = clockOf(tally.outbidBy) + 1;
+      if (tally !== "superseded") clock = clockOf(tally.outbidBy) + 1;
     }
   }
 }

@@ -25,6 +25,7 @@ export interface WorldObserver extends DiskObserver {
 export interface WorldSettings {
   readonly layout: Layout;
   readonly cacheBytes: number;
+  readonly expiry?: GatewaySettings["expiry"];
   readonly history?: Partial<GatewaySettings["history"]>;
   /** Whether messages go through the real codec, which costs time and lets bytes be counted. */
   readonly useWire: boolean;
@@ -64,6 +65,8 @@ export class World {
     const gatewaySettings = {
       ...settings,
       alwaysStore: [],
+      expiry: settings.expiry ?? [],
+      monotonicMs: now,
       recodeBytesPerSecond: 1_000_000,
       owns: () => true,
       history: { ...history, ...settings.history },

@@ -1,0 +1,19 @@
+import { type CallOptions, timeoutOf } from "../shared/client/calls.js";
+import { discover } from "../shared/client/discovery.js";
+import { LedgeError } from "../shared/errors.js";
+import { ConnectedStore } from "./connected-store.js";
+import type { Store } from "./store.js";
+
+export interface ConnectOptions extends CallOptions {
+  /** Addresses such as mqtt://gw1:1883. Any one is enough to find the rest. */
+  readonly gateways: readonly string[];
+}
+
+/** `timeout` also becomes the default for the store's calls. */
+export async function connect(options: ConnectOptions): Promise<Store> {
+  if (!Array.isArray(options?.gateways) || options.gateways.length === 0) {
+    throw new LedgeError("INVALID_ARGUMENT", "No gateway was named.", 'Pass { gateways: ["mqtt://host:1883"] }.');
+  }
+  const cluster = await discover(options.gateways, "gateways", options);
+  return new ConnectedStore(cluster, timeoutOf(options));
+}

@@ -1,0 +1,213 @@
+import { type CallOptions, Calls, closed, timeoutOf } from "../shared/client/calls.js";
+import type { Cluster } from "../shared/client/discovery.js";
+import { type Entry, entryOf } from "../shared/client/entries.js";
+import { liveKeys } from "../shared/client/scan.js";
+import { timedOut, whatToCheck } from "../shared/client/timeouts.js";
+import { LedgeError, quote } from "../shared/errors.js";
+import { checkFilter, checkKey } from "../shared/keys.js";
+import { Shape } from "../shared/layout.js";
+import { writeBytesPerClientMax } from "../shared/limits.js";
+import { secureRandom } from "../shared/net/host.js";
+import type { Found } from "../shared/protocol/found.js";
+import type { Page } from "../shared/protocol/listing.js";
+import type { Cancel } from "../shared/protocol/network.js";
+import { runTask, type Task } from "../shared/protocol/tasks.js";
+import { tombstone } from "../shared/sealed.js";
+import { conditionOf, sealValue, ttlMsOf } from "./arguments.js";
+import { VersionConflict } from "./conflict.js";
+import { Client } from "./protocol/client.js";
+import { type SwapRequest, swap } from "./protocol/swap.js";
+import { Write } from "./protocol/writer.js";
+import type { DeleteOptions, PutOptions, Store, UpdateOptions, Updater, Value, Written } from "./store.js";
+import type { Change } from "./watch/change.js";
+import { Watches } from "./watch/watches.js";
+
+const updateAttemptsMax = 1000;
+
+/** The library for one domain. */
+export class ConnectedStore implements Store {
+  private readonly client: Client;
+  private readonly calls: Calls;
+  private readonly watches: Watches;
+  private writeBytes = 0;
+
+  constructor(
+    private readonly cluster: Cluster,
+    private readonly timeout: number,
+  ) {
+    const { host, membership } = cluster;
+    const client = new Client(new Shape(membership.layout), host, secureRandom);
+    this.client = client;
+    this.calls = new Calls(timeout, () => host.wake());
+    this.watches = new Watches(client.shape, host, {
+      list: (filter, after, options) => this.list(filter, after, options),
+      read: (key, options) => this.read(key, true, options, (found) => found),
+      neverStarted: (filter) => timedOut(cluster, `Starting to watch ${quote(filter)}`),
+    });
+    cluster.start(
+      {
+        move: (next) => {
+          client.move(next);
+          this.watches.moved(client.shape);
+          return true;
+        },
+        receive: (from, message) => this.watches.receive(from, message) || client.receive(from, message),
+        tick: () => {
+          client.tick();
+          this.calls.expire();
+        },
+        endTurn: () => client.endTurn(),
+        linkChanged: (peer, up) => {
+          client.linkChanged(peer, up);
+          this.watches.linkChanged(peer, up);
+        },
+      },
+      (error) => this.end(error),
+    );
+  }
+
+  put(key: string, value: Value, options: PutOptions = {}): Promise<Written> {
+    return this.write(key, () => sealValue(key, value), options);
+  }
+
+  delete(key: string, { ifVersion, timeout, signal }: DeleteOptions = {}): Promise<Written> {
+    return this.write(key, () => tombstone, { ifVersion, timeout, signal });
+  }
+
+  get(key: string, options: CallOptions = {}): Promise<Entry | null> {
+    return this.read(key, true, options, (found) => entryOf(key, found));
+  }
+
+  async update(key: string, change: Updater, { ttl, timeout, signal }: UpdateOptions = {}): Promise<Written> {
+    let current = await this.get(key, { timeout, signal });
+    for (let losses = 0; ; losses++) {
+      const next = await change(current);
+      const options = { ttl, timeout, signal, ifVersion: current?.version, ifAbsent: !current };
+      try {
+        return await this.write(key, () => (next === null ? tombstone : sealValue(key, next)), options, losses);
+      } catch (error) {
+        if (!(error instanceof VersionConflict) || losses === updateAttemptsMax) throw error;
+        current = error.current;
+      }
+    }
+  }
+
+  async *keys(filter = "#", options: CallOptions = {}): AsyncIterableIterator<string> {
+    checkFilter(filter);
+    yield* liveKeys(
+      (after) => this.list(filter, after, options),
+      (key) => this.read(key, false, options, (found) => found),
+    );
+  }
+
+  watch(filter: string, options: CallOptions = {}): AsyncIterableIterator<Change> {
+    checkFilter(filter);
+    return this.watches.start(filter, timeoutOf(options, this.timeout), options.signal);
+  }
+
+  flush(options: CallOptions = {}): Promise<void> {
+    const cause = "Flushing timed out before the workers had every write. The gateways still hold them.";
+    const late = (): LedgeError => new LedgeError("TIMEOUT", cause, whatToCheck(this.cluster));
+    return this.calls.run<void>(options, late, (settle) => this.client.flush(settle));
+  }
+
+  async close(): Promise<void> {
+    this.watches.endAll(undefined);
+    this.end(closed());
+  }
+
+  private end(error: unknown): void {
+    this.watches.endAll(error);
+    this.calls.end(error);
+    this.cluster.close();
+  }
+
+  private write(key: string, sealed: () => Uint8Array, options: PutOptions, losses = 0): Promise<Written> {
+    let plain: Write | undefined;
+    const unknown = (why: string): LedgeError => {
+      const cause = `Writing ${quote(key)} ${why}. Its outcome is unknown: it may still take effect.`;
+      return new LedgeError("WRITE_OUTCOME_UNKNOWN", cause, whatToCheck(this.cluster));
+    };
+    const late = (): LedgeError =>
+      unknown(
+        plain
+          ? `timed out with ${plain.acknowledged.length} of ${this.client.shape.gatewayQuorum} required acknowledgements`
+          : "timed out",
+      );
+    return this.calls.run<Written>(options, late, (settle) => {
+      checkKey(key);
+      const ifVersion = conditionOf(options);
+      const ttlMs = ttlMsOf(options);
+      const value = sealed();
+      this.reserve(value.length);
+      const finish = (result: Written | LedgeError): void => {
+        this.writeBytes -= value.length;
+        settle(result);
+      };
+      let cancel: Cancel;
+      if (ifVersion === undefined) {
+        const write: Write = new Write(key, value, () => finish({ version: write.tag }));
+        write.ttlMs = ttlMs;
+        plain = write;
+        this.client.writer.start(write);
+        cancel = () => this.client.writer.cancel(write);
+      } else {
+        cancel = runTask(this.swapping({ key, ifVersion, value, ttlMs, losses }), (result) =>
+          finish(result ?? unknown("took so long that the gateways have forgotten whether it won")),
+        );
+      }
+      return () => {
+        this.writeBytes -= value.length;
+        cancel();
+      };
+    });
+  }
+
+  private reserve(bytes: number): void {
+    if (this.writeBytes + bytes > writeBytesPerClientMax) {
+      const cause = `This client's unfinished writes would hold over ${writeBytesPerClientMax} bytes.`;
+      throw new LedgeError("LIMIT_EXCEEDED", cause, "Await some before starting more.");
+    }
+    this.writeBytes += bytes;
+  }
+
+  /** Gives nothing if the outcome is unknown. */
+  private *swapping(request: SwapRequest): Task<Written | LedgeError | undefined> {
+    const { key, ifVersion } = request;
+    for (;;) {
+      const outcome = yield* swap(this.client, request);
+      if (outcome === "unknown") return undefined;
+      if ("tag" in outcome) return { version: outcome.tag };
+      const found = yield* this.client.reading(key, true);
+      const current = found === "uplink-down" ? uplinkDown(key) : entryOf(key, found);
+      if (current instanceof LedgeError) return current;
+      // The value that was in the way may have gone again.
+      if (current || ifVersion !== null) return new VersionConflict(key, current);
+    }
+  }
+
+  private read<T>(
+    key: string,
+    withValue: boolean,
+    options: CallOptions,
+    present: (found: Found) => T | LedgeError,
+  ): Promise<T> {
+    const late = (): LedgeError => timedOut(this.cluster, `Reading ${quote(key)}`);
+    return this.calls.run<T>(options, late, (settle) => {
+      checkKey(key);
+      return this.client.read(key, withValue, (outcome) =>
+        settle(outcome === "uplink-down" ? uplinkDown(key) : present(outcome)),
+      );
+    });
+  }
+
+  private list(filter: string, after: string, options: CallOptions): Promise<Page> {
+    const late = (): LedgeError => timedOut(this.cluster, `Listing ${quote(filter)}`);
+    return this.calls.run<Page>(options, late, (settle) => this.client.list(filter, after, settle));
+  }
+}
+
+function uplinkDown(key: string): LedgeError {
+  const cause = `The value of ${quote(key)} is only in the cloud, and the uplink to the workers is down.`;
+  return new LedgeError("UNAVAILABLE", cause, "Restore the uplink, or raise cache_bytes to keep more values on site.");
+}

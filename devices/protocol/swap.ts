@@ -1,0 +1,87 @@
+import type { Found } from "../../shared/protocol/found.js";
+import { all, step, type Task } from "../../shared/protocol/tasks.js";
+import { sealedBytesMax } from "../../shared/sealed.js";
+import { clockOf, successorOf, type Tag, withTtl, writtenAt } from "../../shared/tags.js";
+import { ByteReader, ByteWriter } from "../../shared/wire/bytes.js";
+import { bytes, struct, type TypeOf } from "../../shared/wire/fields.js";
+import { tagField } from "../../shared/wire/messages.js";
+import { hasQuorum, lastAccepted, type Tally } from "./ballots.js";
+import type { Client } from "./client.js";
+import type { ClockReading } from "./clock.js";
+
+const proposalField = struct({ tag: tagField, value: bytes(sealedBytesMax) });
+type Proposal = TypeOf<typeof proposalField>;
+
+const backoffTicksMax = 8;
+
+export interface SwapRequest {
+  readonly key: string;
+  /** The version to replace, or null for a key without a value. */
+  readonly ifVersion: Tag | null;
+  readonly value: Uint8Array;
+  readonly ttlMs?: number | undefined;
+  /** How often its caller has already lost. It goes ahead of those who have lost less. */
+  readonly losses?: number | undefined;
+  /** Called before each tag that it proposes leaves. From then on, the write may take effect. */
+  onProposal?(tag: Tag): void;
+}
+
+/** `conflict` is what a read found in place of the version named. It comes without its value. */
+export type SwapOutcome = { readonly tag: Tag } | { readonly conflict: Found } | "unknown";
+
+/**
+ * Compare-and-swap. Paxos among the gateways picks one successor for each version of a key. The successor's tag sorts
+ * directly after its base, so a plain write either came before the read that found the base, or overtakes both.
+ */
+export function* swap(client: Client, request: SwapRequest): Task<SwapOutcome> {
+  const { key, ifVersion, value, ttlMs } = request;
+  const bidding = { clock: 1 + (request.losses ?? 0), attempts: 0 };
+  for (;;) {
+    const [found, { committed }] = (yield* all<unknown>([
+      client.reading(key, false),
+      step((done) => client.readClock([], done)),
+    ])) as [Found, ClockReading];
+    if (ifVersion === null ? found.size > 0 : found.tag !== ifVersion) return { conflict: found };
+
+    const own = client.mint.next(Math.max(committed, writtenAt(found.tag)) + 1);
+    const proposal = { tag: withTtl(successorOf(found.tag, own), ttlMs), value };
+    const chosen = yield* decide(client, request, found.tag, proposal, bidding);
+    if (chosen === "unknown") return chosen;
+    if (chosen === "read again") continue;
+    // A loser finishes the winner's write, so that a winner that dies holds nobody up.
+    yield* client.writingAs(key, chosen.tag, chosen.value);
+    if (chosen.tag === proposal.tag) return { tag: chosen.tag };
+  }
+}
+
+/** Once its own proposal has left, a writer must learn the decision, or a retry could apply twice. */
+function* decide(
+  client: Client,
+  request: SwapRequest,
+  base: Tag,
+  proposal: Proposal,
+  bidding: { clock: number; attempts: number },
+): Task<Proposal | "read again" | "unknown"> {
+  for (let hasProposed = false; ; ) {
+    const ballot = { key: request.key, base, ballot: client.mint.next(bidding.clock) };
+    let tally: Tally = yield* client.holding({ ...ballot, value: null }, hasProposed);
+    if (hasQuorum(tally)) {
+      const earlier = lastAccepted(tally.answers);
+      if (!earlier && !hasProposed) request.onProposal?.(proposal.tag);
+      hasProposed ||= !earlier;
+      const value = earlier ?? encode(proposal);
+      tally = yield* client.holding({ ...ballot, value }, hasProposed);
+      if (hasQuorum(tally)) return proposalField.read(new ByteReader(value));
+    }
+    if (tally === "superseded") return hasProposed ? "unknown" : "read again";
+    bidding.clock = clockOf(tally.outbidBy) + 1;
+    yield* client.backingOff(Math.min(++bidding.attempts, backoffTicksMax));
+    if (!hasProposed) return "read again";
+  }
+}
+
+function encode(proposal: Proposal): Uint8Array {
+  const out = new ByteWriter();
+  proposalField.write(out, proposal);
+  return out.take();
+}
