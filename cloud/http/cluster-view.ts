@@ -1,0 +1,37 @@
+import type { Repair } from "../../shared/node/status.js";
+
+/** A node that is down has the figures that it last gave, or zeros if this worker never heard it. */
+export interface NodeView {
+  readonly id: string;
+  readonly role: "gateway" | "worker";
+  readonly up: boolean;
+  readonly serving: boolean;
+  readonly problem?: string | undefined;
+  readonly keys: number;
+  readonly heldBytes: number;
+  readonly diskBytes: number;
+  readonly backlog: number;
+  readonly repair?: Repair | undefined;
+}
+
+export interface DomainView {
+  readonly name: string;
+  readonly configuration: number;
+  readonly moving: boolean;
+  /** How many more nodes each layer can lose and keep its quorum. Negative once it has none. */
+  readonly survivable: { readonly gateways: number; readonly workers: number };
+  /** When a gateway last answered this worker, or was last linked to it. */
+  readonly siteHeardAt: number | null;
+  /** When this worker last stored a fragment from a gateway. */
+  readonly lastPersistedAt: number | null;
+  /** While the site is unreachable, the last known backlog. */
+  readonly backlogKeys: number;
+  readonly backlogAgeMs: number | null;
+  readonly nodes: NodeView[];
+}
+
+/** The answer to GET /v1/cluster. Times are in milliseconds since the epoch, by this worker's clock. */
+export interface ClusterView {
+  readonly now: number;
+  readonly domains: DomainView[];
+}

@@ -1,0 +1,1 @@
+export type { ClusterView, DomainView, NodeView } from "./cluster-view.js";
