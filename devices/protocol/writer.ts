@@ -1,4 +1,5 @@
 import type { Shape } from "../../shared/layout.js";
+import { meters } from "../../shared/meters.js";
 import { type Network, patienceTicks } from "../../shared/protocol/network.js";
 import { noTag, type Tag, type TagMint } from "../../shared/tags.js";
 import { guardsMax } from "../../shared/wire/messages.js";
@@ -92,8 +93,11 @@ export class Writer {
   }
 
   tick(): void {
-    for (const write of this.inFlight.values())
-      if (--write.ticksLeft <= 0) this.transmit(write, this.client.shape.gateways);
+    for (const write of this.inFlight.values()) {
+      if (--write.ticksLeft > 0) continue;
+      meters.writesRepeated++;
+      this.transmit(write, this.client.shape.gateways);
+    }
   }
 
   /** After a move, each write keeps its tag: a second one could make it take effect twice. */

@@ -1,4 +1,5 @@
 import { Write } from "../../devices/protocol/writer.js";
+import { meters } from "../../shared/meters.js";
 import type { Cancel } from "../../shared/protocol/network.js";
 import { type Qos, seal, tombstone } from "../../shared/sealed.js";
 import { noTag, type Tag } from "../../shared/tags.js";
@@ -73,6 +74,7 @@ export class Publishes {
   giveUp(which: "all" | "all but wills"): void {
     for (const entry of this.entries) {
       if (which === "all but wills" && entry.handling === "will") continue;
+      if (entry.stored && !entry.finished) meters.publishesGivenUp++;
       entry.cancel?.();
       this.remove(entry, false);
     }
@@ -82,11 +84,13 @@ export class Publishes {
   private start(entry: Entry): void {
     const { client } = this.parts.node;
     const { guard } = this.claim;
+    const startedAt = performance.now();
     const finish = (tag: Tag | null): void => {
       if (tag === null) {
         this.onSuperseded();
         return;
       }
+      if (entry.stored) meters.storedPublishes.add(performance.now() - startedAt);
       entry.tag = tag;
       entry.finished = true;
       this.passFinished();

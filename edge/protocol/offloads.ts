@@ -1,3 +1,4 @@
+import { meters } from "../../shared/meters.js";
 import { ticks } from "../../shared/protocol/network.js";
 import type { OwedKey } from "../../shared/store/disk.js";
 import type { Tag } from "../../shared/tags.js";
@@ -122,7 +123,11 @@ export class Offloads {
     }
     this.inFlight.add(key);
     this.bytesInFlight += size;
-    this.uploads.upload(key, tag, value, () => this.persisted(key, tag, size));
+    const startedAt = this.context.settings.now();
+    this.uploads.upload(key, tag, value, () => {
+      meters.offloads.add(this.context.settings.now() - startedAt);
+      this.persisted(key, tag, size);
+    });
   }
 
   private persisted(key: string, tag: Tag, size: number): void {

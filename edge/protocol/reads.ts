@@ -1,3 +1,4 @@
+import { meters } from "../../shared/meters.js";
 import type { Cloud } from "../../shared/protocol/cloud.js";
 import { recover } from "../../shared/protocol/found.js";
 import { type Cancel, patienceTicks } from "../../shared/protocol/network.js";
@@ -45,6 +46,7 @@ export class Reads {
     const row = this.context.store.get(key);
     if (this.context.doubts.cover(row)) return false;
     const value = withValue && row.size <= valueBytesWithTagMax ? this.context.valueOf(row, row.tag) : null;
+    if (value && row.size > 0) meters.cacheHits++;
     const held = value !== null || versionOf(row, row.tag) !== undefined;
     this.context.network.send(from, { kind: "tag", id, tag: row.tag, size: row.size, held, value });
     return true;
@@ -56,6 +58,7 @@ export class Reads {
     const tag = row.tag > wanted ? row.tag : wanted;
     const value = this.context.valueOf(row, tag);
     if (value) {
+      meters.cacheHits++;
       network.send(from, { kind: "data", id, tag, value });
       return;
     }
@@ -65,6 +68,7 @@ export class Reads {
       leaseWaits * patienceTicks(row.size),
     );
     if (!reader) return;
+    if (!reader.cancel) meters.cacheMisses++;
     if (this.workers.reachable().length < shape.code.d && !this.cloud.earlier?.workers.reachable().length)
       network.send(from, { kind: "nothing", id, uplinkDown: true });
     else if (!reader.cancel && this.regeneratingBytes < regeneratingBytesMax) {

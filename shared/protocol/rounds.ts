@@ -1,3 +1,4 @@
+import { meters } from "../meters.js";
 import type { Random } from "../tags.js";
 import type { Message } from "../wire/messages.js";
 import { type Network, ticks } from "./network.js";
@@ -105,6 +106,7 @@ export class Rounds {
   }
 
   private repeat(round: Round): void {
+    if (this.members.length > 1) meters.roundsRepeated++;
     for (const member of round.asked) if (!round.answered.includes(member)) this.demote(member);
     round.waitTicks = Math.max(round.waitTicks, Math.min(round.waitTicks * 2, backoffTicksMax));
     round.ticksLeft = round.waitTicks;
