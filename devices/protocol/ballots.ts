@@ -10,7 +10,7 @@ export type Ballot = Omit<Of<"ballot">, "kind" | "id">;
 export type Tally = { readonly answers: Of<"voted">[] } | { readonly outbidBy: Tag } | "superseded";
 
 /** One phase of Paxos. Unless its proposer must know the decision, one gateway that has moved on ends it. */
-export function holdBallot(gateways: Rounds, quorum: number, ballot: Ballot, mustKnow = true): Step<Tally> {
+export function holdBallot(gateways: Rounds, quorum: number, ballot: Ballot): Step<Tally> {
   return (done) => {
     const answers = new Map<string, Of<"voted">>();
     const superseded = new Set<string>();
@@ -19,7 +19,7 @@ export function holdBallot(gateways: Rounds, quorum: number, ballot: Ballot, mus
       reply(round, from, reply) {
         if (
           reply.kind === "superseded" &&
-          superseded.add(from).size > (mustKnow ? gateways.members.length - quorum : 0)
+          superseded.add(from).size > (ballot.since > 0 ? gateways.members.length - quorum : 0)
         ) {
           gateways.close(round);
           done("superseded");

@@ -81,11 +81,11 @@ export class Client implements Resident {
   }
 
   /** After a move, a value must not be accepted on the strength of the old gateways' promises. So that is outbid. */
-  holding(ballot: Ballot, mustKnow: boolean): Task<Tally> {
+  holding(ballot: Ballot): Task<Tally> {
     const { gateways } = this;
     return step((done) =>
       this.operations.run<Tally>((finish) => {
-        if (this.gateways === gateways) return holdBallot(gateways, this.shape.gatewayQuorum, ballot, mustKnow)(finish);
+        if (this.gateways === gateways) return holdBallot(gateways, this.shape.gatewayQuorum, ballot)(finish);
         finish({ outbidBy: ballot.ballot });
         return () => {};
       }, done),

@@ -1,5 +1,5 @@
 import type { Found } from "../../shared/protocol/found.js";
-import { all, step, type Task } from "../../shared/protocol/tasks.js";
+import { step, type Task } from "../../shared/protocol/tasks.js";
 import { sealedBytesMax } from "../../shared/sealed.js";
 import { clockOf, successorOf, type Tag, withTtl, writtenAt } from "../../shared/tags.js";
 import { ByteReader, ByteWriter } from "../../shared/wire/bytes.js";
@@ -37,15 +37,13 @@ export function* swap(client: Client, request: SwapRequest): Task<SwapOutcome> {
   const { key, ifVersion, value, ttlMs } = request;
   const bidding = { clock: 1 + (request.losses ?? 0), attempts: 0 };
   for (;;) {
-    const [found, { committed }] = (yield* all<unknown>([
-      client.reading(key, false),
-      step((done) => client.readClock([], done)),
-    ])) as [Found, ClockReading];
+    const { committed } = yield* step<ClockReading>((done) => client.readClock([], done));
+    const found = (yield* client.reading(key, false)) as Found;
     if (ifVersion === null ? found.size > 0 : found.tag !== ifVersion) return { conflict: found };
 
     const own = client.mint.next(Math.max(committed, writtenAt(found.tag)) + 1);
     const proposal = { tag: withTtl(successorOf(found.tag, own), ttlMs), value };
-    const chosen = yield* decide(client, request, found.tag, proposal, bidding);
+    const chosen = yield* decide(client, request, { base: found.tag, since: committed + 1 }, proposal, bidding);
     if (chosen === "unknown") return chosen;
     if (chosen === "read again") continue;
     // A loser finishes the winner's write, so that a winner that dies holds nobody up.
@@ -58,19 +56,19 @@ export function* swap(client: Client, request: SwapRequest): Task<SwapOutcome> {
 function* decide(
   client: Client,
   request: SwapRequest,
-  base: Tag,
+  { base, since }: { base: Tag; since: number },
   proposal: Proposal,
   bidding: { clock: number; attempts: number },
 ): Task<Proposal | "read again" | "unknown"> {
   for (let hasProposed = false; ; ) {
     const ballot = { key: request.key, base, ballot: client.mint.next(bidding.clock) };
-    let tally: Tally = yield* client.holding({ ...ballot, value: null }, hasProposed);
+    let tally: Tally = yield* client.holding({ ...ballot, since: hasProposed ? since : 0, value: null });
     if (hasQuorum(tally)) {
       const earlier = lastAccepted(tally.answers);
       if (!earlier && !hasProposed) request.onProposal?.(proposal.tag);
       hasProposed ||= !earlier;
       const value = earlier ?? encode(proposal);
-      tally = yield* client.holding({ ...ballot, value }, hasProposed);
+      tally = yield* client.holding({ ...ballot, since: hasProposed ? since : 0, value });
       if (hasQuorum(tally)) return proposalField.read(new ByteReader(value));
     }
     if (tally === "superseded") return hasProposed ? "unknown" : "read again";

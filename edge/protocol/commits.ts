@@ -3,7 +3,7 @@ import { valueBytesMax } from "../../shared/limits.js";
 import { patienceTicks, ticks } from "../../shared/protocol/network.js";
 import { isIntact, payloadOf } from "../../shared/sealed.js";
 import { versionOf } from "../../shared/store/rows.js";
-import { type Tag, writtenAt } from "../../shared/tags.js";
+import { clockOf, type Tag, writtenAt } from "../../shared/tags.js";
 import type { Of } from "../../shared/wire/messages.js";
 import type { Context } from "./context.js";
 import type { HistoryLog } from "./history/log.js";

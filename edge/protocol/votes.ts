@@ -1,6 +1,6 @@
 import { clockKey } from "../../shared/inner-keys.js";
 import type { Notes } from "../../shared/store/notes.js";
-import { higher, noTag, tagBytesMax } from "../../shared/tags.js";
+import { clockOf, higher, noTag, startOfClock, tagBytesMax } from "../../shared/tags.js";
 import { bytes, struct, type TypeOf, text } from "../../shared/wire/fields.js";
 import { type Of, proposalBytesMax } from "../../shared/wire/messages.js";
 import type { Context } from "./context.js";
@@ -16,6 +16,7 @@ export type Vote = TypeOf<typeof voteBody>;
 const votesPerPage = 8;
 /** A nearly full disk still takes these, which include every deletion. */
 const smallProposalBytesMax = 128;
+const horizonName = "forgotten";
 const noBytes = new Uint8Array(0);
 const noVote: Vote = { promised: noTag, accepted: noTag, value: noBytes };
 
@@ -43,16 +44,28 @@ export class Votes {
     }
   }
 
+  /** Only a proposer whose `since` is at most this can have read a base whose votes are forgotten. */
+  get horizon(): number {
+    return clockOf(this.get(clockKey, horizonName).promised);
+  }
+
+  /** It is kept as a vote, so that it reaches new and healed gateways as votes do. */
+  set horizon(clock: number) {
+    if (clock > this.horizon)
+      this.saved.set(`${clockKey}#${horizonName}`, { ...noVote, promised: startOfClock(clock) });
+  }
+
   forget(key: string, base: string): void {
     this.saved.delete(`${key}#${base}`);
   }
 
   /** Without a value it is asked for a promise, and with one to accept it. */
-  ballot(from: string, { id, key, base, ballot, value }: Of<"ballot">): void {
+  ballot(from: string, { id, key, base, ballot, since, value }: Of<"ballot">): void {
     let vote = this.get(key, base);
     const { store, network } = this.context;
-    // It may have voted and forgotten, so it must never vote here again.
-    if (vote === noVote && key !== clockKey && store.get(key).tag > base) {
+    // If it may have voted and forgotten, it must never vote here again.
+    const isOver = key !== clockKey && store.get(key).tag > base;
+    if (isOver && (since === 0 || (vote === noVote && since <= this.horizon))) {
       network.send(from, { kind: "superseded", id });
       return;
     }

@@ -86,7 +86,8 @@ export const message = union({
   ],
 
   // Paxos. A ballot without a value asks for a promise, and one with a value asks to accept it.
-  ballot: [66, { id, key, base: name, ballot: tag, value: optional(proposal) }],
+  // `since` is above the clock from before the proposer read `base`, or 0 if it can do without the decision.
+  ballot: [66, { id, key, base: name, ballot: tag, since: uint, value: optional(proposal) }],
   voted: [67, { id, promised: tagOrNone, accepted: tagOrNone, value: proposal }],
   superseded: [68, { id }],
 

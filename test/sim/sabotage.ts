@@ -45,6 +45,12 @@ export const sabotages = {
       return message.kind === "incarnation";
     });
   },
+  "forgotten-votes"({ links }) {
+    links.interceptors.add((from, to, message) => {
+      if (message.kind === "voted") links.inject(from, to, [{ ...message, promised: "", accepted: "" }]);
+      return message.kind === "voted";
+    });
+  },
   "lost-relays"({ links }) {
     links.interceptors.add((from, to, message) => {
       if (message.kind !== "relay") return false;

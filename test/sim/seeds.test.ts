@@ -49,6 +49,7 @@ test.each<[SabotageName, RegExp]>([
   ["ignored-guards", /write order/],
   ["hasty-flush", /flush/],
   ["no-catch-up", /progress/],
+  ["forgotten-votes", /coverability/],
   ["lost-relays", /arrival/],
   ["no-silence", /invariant|linearizability|progress/],
 ])("the checks catch %s, and say how to replay it", (sabotage, rule) => {

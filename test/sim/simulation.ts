@@ -7,6 +7,7 @@ import { User } from "./actors/user.js";
 import { unfinishedBackgroundWork } from "./checks/convergence.js";
 import { History } from "./checks/history.js";
 import { Ledger } from "./checks/ledger.js";
+import { Swaps } from "./checks/swaps.js";
 import { type Rule, Violation } from "./checks/violation.js";
 import { WriteOrder } from "./checks/write-order.js";
 import { wrongArrival } from "./door/check-arrivals.js";
@@ -29,6 +30,7 @@ export class Simulation {
   readonly writeOrder = new WriteOrder();
   readonly calls = new Calls();
   readonly versions: Versions;
+  readonly swaps: Swaps;
   readonly plainClients: PlainClient[] = [];
 
   constructor(settings: WorldSettings, dice = new Dice(0)) {
@@ -38,6 +40,8 @@ export class Simulation {
       (key) => settings.history?.filters?.some((filter) => matcher(filter)(key)) === true,
     );
     this.versions = new Versions(this.history, () => this.world.agenda.now);
+    const defaultTtlMs = (key: string) => settings.expiry?.find(({ filter }) => matcher(filter)(key))?.ttlMs;
+    this.swaps = new Swaps(this.history, () => this.world.agenda.now, defaultTtlMs);
     this.world = new World(settings, dice, {
       committed: (node, changes) => this.ledger.committed(node, changes),
       opened: (node, store) => this.ledger.opened(node, store),
@@ -48,6 +52,7 @@ export class Simulation {
       if (message.kind !== "put-data") return false;
       this.ledger.values.sent(message.key, message.tag, message.value);
       this.versions.sent(from, message);
+      this.swaps.sent(message);
       return false;
     });
   }
@@ -118,6 +123,7 @@ export class Simulation {
   conclude(): void {
     this.history.checkLinearizable();
     this.writeOrder.check();
+    this.swaps.check();
     for (const client of this.plainClients) checkMoves(client);
     for (const host of [...this.world.gateways, ...this.world.workers]) {
       host.crash();

@@ -32,6 +32,9 @@ export class Workload {
     const { dice } = this;
     const optional = [
       () => this.pipeline(),
+      () => this.contend(),
+      () => this.contend(),
+      () => this.user().put(this.key(), this.payload(), dice.pick([1, 60, 700])),
       () => this.user().get(this.key(), false),
       () => this.user().list(dice.pick(filters)),
       () => this.user().flush(),
@@ -74,6 +77,16 @@ export class Workload {
     sim.finishCalls();
     this.user().flush();
     sim.finishCalls();
+  }
+
+  /** Most name the latest version that anyone was told of, and some come in pairs. */
+  private contend(): Call<unknown> {
+    const { dice } = this;
+    const key = this.key();
+    const ifVersion = (dice.chance(0.8) && this.sim.history.highestReturned.get(key)) || null;
+    const one = () => this.user().swap(key, ifVersion, this.payload(), dice.chance(0.1) ? 100 : undefined);
+    if (dice.chance(0.5)) one();
+    return one();
   }
 
   private pipeline(): Call<unknown> {

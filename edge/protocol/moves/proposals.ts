@@ -74,7 +74,7 @@ export class Proposals {
     const { shape, random } = this.context;
     const mint = new TagMint(random);
     for (let clock = 1; ; yield* this.timers.sleep(1 + Math.floor(random() * backoffTicksMax))) {
-      const ballot = { key: clockKey, base: baseOf(this.context), ballot: mint.next(clock) };
+      const ballot = { key: clockKey, base: baseOf(this.context), ballot: mint.next(clock), since: 0 };
       const hold = (value: Uint8Array | null): Task<Tally> =>
         step(holdBallot(this.gateways, shape.gatewayQuorum, { ...ballot, value }));
       let tally = yield* hold(null);

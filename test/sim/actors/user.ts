@@ -1,12 +1,16 @@
 import { Client } from "../../../devices/protocol/client.js";
 import type { ReadOutcome } from "../../../devices/protocol/read.js";
+import { type SwapOutcome, swap } from "../../../devices/protocol/swap.js";
+import { Write } from "../../../devices/protocol/writer.js";
 import type { Found } from "../../../shared/protocol/found.js";
+import { runTask } from "../../../shared/protocol/tasks.js";
+import type { Tag } from "../../../shared/tags.js";
 import { Violation } from "../checks/violation.js";
 import type { Simulation } from "../simulation.js";
 import type { Host } from "../world/host.js";
 import type { Call } from "./calls.js";
 import { type Lister, listKeys } from "./listing.js";
-import { type Payload, startWrite, type WriteCall } from "./writing.js";
+import { type Payload, sealed, startWrite, type WriteCall } from "./writing.js";
 
 /** A program that uses the client library. */
 export class User {
@@ -20,10 +24,32 @@ export class User {
     this.host = world.addClient(name, (network) => new Client(world.shape, network, world.dice.random));
   }
 
-  put(key: string, payload: Payload): WriteCall {
+  put(key: string, payload: Payload, ttlMs?: number): WriteCall {
     const { calls, history, writeOrder } = this.sim;
     return calls.make(this.host, `put ${key}`, (client, call: WriteCall) => {
-      writeOrder.writesOf(client).push(startWrite(client, history, call, { author: this.name, key, payload }));
+      writeOrder.writesOf(client).push(startWrite(client, history, call, { author: this.name, key, payload, ttlMs }));
+    });
+  }
+
+  /** A refusal counts as a read of what it found. */
+  swap(key: string, ifVersion: Tag | null, payload: Payload, ttlMs?: number): Call<SwapOutcome> {
+    const { calls, history, swaps } = this.sim;
+    return calls.make(this.host, `swap ${key}`, (client, call: Call<SwapOutcome>) => {
+      const value = sealed(payload);
+      const attempt = { ifVersion, write: new Write(key, value, () => {}), wasRefused: false };
+      const wrote = history.beginWrite(this.name, attempt.write);
+      const read = history.beginRead(this.name, key);
+      const onProposal = (tag: Tag) => swaps.proposed(tag, attempt);
+      call.stop = runTask(swap(client, { key, ifVersion, value, ttlMs, onProposal }), (outcome) => {
+        if (outcome !== "unknown" && "tag" in outcome) wrote();
+        else if (outcome !== "unknown") {
+          attempt.wasRefused = true;
+          read(outcome.conflict);
+          if (ifVersion === null ? outcome.conflict.size === 0 : outcome.conflict.tag === ifVersion)
+            throw new Violation("coverability", `${this.name} was refused, though ${key} was as it said`);
+        }
+        call.finish(outcome);
+      });
     });
   }
 

@@ -12,18 +12,29 @@ export type Payload = string | Uint8Array | null;
 /** A write gives its tag, or null if its guard was superseded. */
 export type WriteCall = Call<Tag | null>;
 
+export function sealed(payload: Payload): Uint8Array {
+  return payload === null ? tombstone : seal(typeof payload === "string" ? Buffer.from(payload) : payload);
+}
+
 export function startWrite(
   client: Client,
   history: History,
   call: WriteCall,
-  { author, key, payload, guard }: { author: string; key: string; payload: Payload; guard?: Guard },
+  {
+    author,
+    key,
+    payload,
+    guard,
+    ttlMs,
+  }: { author: string; key: string; payload: Payload; guard?: Guard; ttlMs?: number },
 ): Write {
-  const value = payload === null ? tombstone : seal(typeof payload === "string" ? Buffer.from(payload) : payload);
+  const value = sealed(payload);
   const done = (tag: Tag | null): void => {
     if (tag !== null) returned();
     call.finish(tag);
   };
   const write = new Write(key, value, done, guard);
+  write.ttlMs = ttlMs;
   const returned = history.beginWrite(author, write);
   call.stop = () => client.writer.cancel(write);
   client.writer.start(write);

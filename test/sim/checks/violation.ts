@@ -3,6 +3,8 @@ export type Rule =
   | "durability"
   | "linearizability"
   | "write order"
+  | "coverability"
+  | "expiry"
   | "flush"
   | "history"
   | "listing"

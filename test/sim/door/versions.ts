@@ -2,7 +2,7 @@ import { Write } from "../../../devices/protocol/writer.js";
 import type { FrontDoor } from "../../../edge/door/front-door.js";
 import { isInner } from "../../../shared/inner-keys.js";
 import { payloadOf, qosOf } from "../../../shared/sealed.js";
-import type { Tag } from "../../../shared/tags.js";
+import { isConditional, type Tag } from "../../../shared/tags.js";
 import type { Of } from "../../../shared/wire/messages.js";
 import type { History } from "../checks/history.js";
 import type { Publish, Version } from "./records.js";
@@ -40,7 +40,7 @@ export class Versions {
   sent(writer: string, { key, tag, value }: Of<"put-data">): void {
     if (isInner(key) || this.byTag.has(tag)) return;
     const text = textOf(payloadOf(value));
-    const publish = this.gateways.has(writer) ? this.publishOf(key, text) : undefined;
+    const publish = this.gateways.has(writer) && !isConditional(tag) ? this.publishOf(key, text) : undefined;
     const write = Object.assign(new Write(key, value, () => {}), { tag });
     const returned = publish && this.history.beginWrite(publish.client, write, publish.began);
     const qos = value.length === 0 && publish ? publish.qos : qosOf(value);
