@@ -1,8 +1,8 @@
 import { setTimeout as pause } from "node:timers/promises";
 import { setFlagsFromString } from "node:v8";
-import type { Hono } from "hono";
 import { pino } from "pino";
 import { keysOfDomain, mainDomain } from "../shared/domains.js";
+import type { LoadRoutes } from "../shared/node/http.js";
 import { LedgeNode } from "../shared/node/node.js";
 import type { Role } from "../shared/node/role.js";
 import type { NodeSettings } from "../shared/node/settings.js";
@@ -25,14 +25,13 @@ const engineFlags = [
 
 interface Duties {
   readonly role: Role;
-  readonly routes?: Hono;
+  readonly routes?: LoadRoutes;
   close?(): Promise<void>;
 }
 
 async function workerDuties(config: Config, { id, urls }: NodeSettings, node: () => LedgeNode): Promise<Duties> {
-  const [{ workerRole }, { workerRoutes }, { Sources }] = await Promise.all([
+  const [{ workerRole }, { Sources }] = await Promise.all([
     import("../cloud/role.js"),
-    import("../cloud/http/app.js"),
     import("../cloud/http/sources.js"),
   ]);
   const sources = new Sources(urls.get(id) as string, node);
@@ -41,7 +40,8 @@ async function workerDuties(config: Config, { id, urls }: NodeSettings, node: ()
     now: Date.now,
     onSettled: sources.settled,
   });
-  return { role, routes: workerRoutes(sources), close: () => sources.close() };
+  const routes: LoadRoutes = async () => (await import("../cloud/http/app.js")).workerRoutes(sources);
+  return { role, routes, close: () => sources.close() };
 }
 
 async function gatewayDuties(config: Config, settings: NodeSettings): Promise<Duties> {

@@ -1,8 +1,16 @@
 import { Hono } from "hono";
+import { clusterRoutes } from "./cluster.js";
+import { dashboardRoutes } from "./dashboard.js";
+import { seriesRoutes } from "./series.js";
 import type { Sources } from "./sources.js";
+import { treeRoutes } from "./tree.js";
 
 /** What a worker serves besides the routes of every node. */
-export function workerRoutes(_sources: Sources): Hono {
+export function workerRoutes(sources: Sources): Hono {
   const app = new Hono();
+  app.route("/", clusterRoutes(sources));
+  app.route("/", treeRoutes(sources));
+  app.route("/", seriesRoutes(sources));
+  app.route("/", dashboardRoutes());
   return app;
 }

@@ -20,9 +20,9 @@ export interface DomainView {
   readonly moving: boolean;
   /** How many more nodes each layer can lose and keep its quorum. Negative once it has none. */
   readonly survivable: { readonly gateways: number; readonly workers: number };
-  /** When a gateway last answered this worker, or was last linked to it. */
+  /** When this worker last heard from a gateway. This and the next are null until it happens after a start. */
   readonly siteHeardAt: number | null;
-  /** When this worker last stored a fragment from a gateway. */
+  /** When a gateway last told this worker that a version is persisted. */
   readonly lastPersistedAt: number | null;
   /** While the site is unreachable, the last known backlog. */
   readonly backlogKeys: number;

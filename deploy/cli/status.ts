@@ -29,13 +29,13 @@ function cells(node: NodeReport): string[] {
         ? "serving"
         : `${node.up ? "not serving" : "down"}: ${oneLine(node.problem ?? "")}`;
   const figures = node.up
-    ? [node.keys, node.heldBytes, node.backlog].map((figure) => figure.toLocaleString("en"))
-    : ["-", "-", "-"];
+    ? [node.keys, node.heldBytes, node.diskBytes, node.backlog].map((figure) => figure.toLocaleString("en"))
+    : ["-", "-", "-", "-"];
   return [node.id, node.role, node.url, ...figures, state];
 }
 
 function table(nodes: NodeReport[]): string {
-  const rows = [["NODE", "ROLE", "ADDRESS", "KEYS", "BYTES HELD", "BACKLOG", "STATE"], ...nodes.map(cells)];
+  const rows = [["NODE", "ROLE", "ADDRESS", "KEYS", "BYTES HELD", "ON DISK", "BACKLOG", "STATE"], ...nodes.map(cells)];
   const width = (column: number): number => Math.max(...rows.map((row) => row[column]?.length ?? 0));
   return rows
     .map((row) =>
@@ -45,6 +45,11 @@ function table(nodes: NodeReport[]): string {
         .trimEnd(),
     )
     .join("\n");
+}
+
+function oldestIn(nodes: NodeReport[]): string {
+  const ageMs = Math.max(0, ...nodes.map((node) => (node.up && node.member ? (node.backlogAgeMs ?? 0) : 0)));
+  return ageMs < 1000 ? "" : ` The oldest has waited ${Math.round(ageMs / 1000).toLocaleString("en")} s.`;
 }
 
 function summary(result: Survey): string[] {
@@ -61,7 +66,7 @@ function summary(result: Survey): string[] {
     workers < 0 ? "Too few workers are serving: writes stay on the gateways until more return." : "",
     gateways >= 0 && workers >= 0 ? `From here the cluster survives ${survival(gateways, workers)}.` : "",
     ...moving.map((one) => `The domain ${one.layout.domain} is moving: ${progressOf(result, one)}.`),
-    `Backlog: ${counted(backlog, "key")} to persist.`,
+    `Backlog: ${counted(backlog, "key")} to persist.${oldestIn(nodes)}`,
   ].filter(Boolean);
 }
 

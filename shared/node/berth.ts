@@ -3,13 +3,15 @@ import { Host } from "../net/host.js";
 import { noDoubt } from "../store/doubts.js";
 import { diskFailureOf } from "../store/failures.js";
 import { DataFolder } from "./data-folder.js";
+import { Inquiries } from "./inquiries.js";
 import type { Place } from "./places.js";
 import type { Role } from "./role.js";
 import type { NodeSettings } from "./settings.js";
 import { Shift } from "./shift.js";
 import { discardDamaged, removeDatabase, stageBlank } from "./staging.js";
-import type { Standing } from "./status.js";
+import type { NodeStatus, Standing } from "./status.js";
 import { Storage } from "./storage.js";
+import { Uplink } from "./uplink.js";
 
 export interface BerthOwner {
   /** Whatever was asked while no protocol ran went unheard. A new connection makes its sender ask again at once. */
@@ -18,11 +20,14 @@ export interface BerthOwner {
   replaces(berth: Berth): boolean;
   /** For a failure that leaves the node unable to go on. */
   fault(error: unknown): void;
+  status(): NodeStatus;
 }
 
 /** One place, kept at work through whatever becomes of its database. */
 export class Berth {
   readonly host: Host;
+  readonly inquiries: Inquiries;
+  readonly uplink = new Uplink();
   readonly storage: Storage;
   shift: Shift | undefined;
   scrubbing = false;
@@ -36,6 +41,7 @@ export class Berth {
     private readonly owner: BerthOwner,
   ) {
     this.host = new Host(place.address);
+    this.inquiries = new Inquiries(this.host, () => owner.status());
     this.storage = new Storage(() => this.place, settings.log, this.stopping.signal);
     try {
       this.begin(new DataFolder(place));
@@ -83,7 +89,7 @@ export class Berth {
         ended: (error?: unknown) => void this.reopen(error),
         outlived: () => setImmediate(() => this.dropData()),
       };
-      this.shift = new Shift(this.settings, this.role, this.host, data, events);
+      this.shift = new Shift(this.settings, this.role, this, data, events);
     } catch (error) {
       data.close();
       throw error;

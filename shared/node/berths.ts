@@ -5,6 +5,7 @@ import { createDataFolder, hasDatabase } from "./data-folder.js";
 import { firstLayoutOf, placeOf, placesOnDisk } from "./places.js";
 import type { Role } from "./role.js";
 import type { NodeSettings } from "./settings.js";
+import type { NodeStatus } from "./status.js";
 
 /** Two for each domain that is moving, and room for proposals that lost. */
 const berthsMax = 1024;
@@ -18,6 +19,7 @@ export class Berths implements BerthOwner {
     private readonly role: Role,
     readonly dropDevices: () => void,
     readonly fault: (error: unknown) => void,
+    readonly status: () => NodeStatus,
   ) {}
 
   open(): void {

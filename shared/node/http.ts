@@ -1,33 +1,42 @@
-import type { RequestListener } from "node:http";
-import { getRequestListener } from "@hono/node-server";
-import { Hono } from "hono";
-import { Gauge, Registry } from "prom-client";
+import type { IncomingMessage, RequestListener, ServerResponse } from "node:http";
+import type { Hono } from "hono";
+import type { Logger } from "pino";
 import type { NodeStatus } from "./status.js";
 
-const gauges: [name: string, help: string, read: (status: NodeStatus) => number][] = [
-  ["ledge_serving", "1 while this node takes part in quorums.", (status) => Number(status.serving)],
-  ["ledge_peers_reached", "Other nodes with an open link.", (status) => status.reaches.length],
-  ["ledge_connections", "Open MQTT connections.", (status) => status.connections],
-  ["ledge_keys", "Keys that have a value.", (status) => status.keys],
-  ["ledge_held_bytes", "Bytes of values or fragments held.", (status) => status.heldBytes],
-  ["ledge_repair_active", "1 while this node is repairing.", (status) => Number(status.repair?.active ?? 0)],
-  ["ledge_backlog_keys", "Keys for which this node has work left.", (status) => status.backlog],
-];
+/** Loads a role's own routes. It runs at the first request for one, since the imports would slow every start. */
+export type LoadRoutes = () => Promise<Hono>;
 
-/** The routes that every node serves. */
-export function nodeRoutes(status: () => NodeStatus, more: Hono | undefined): RequestListener {
-  const registry = new Registry();
-  for (const [name, help, read] of gauges) {
-    const gauge: Gauge = new Gauge({ name, help, registers: [registry], collect: () => gauge.set(read(status())) });
-  }
-  const app = new Hono();
-  app.get("/healthz", (context) => {
-    const now = status();
-    return context.json(now, now.serving ? 200 : 503);
-  });
-  app.get("/metrics", async (context) =>
-    context.body(await registry.metrics(), 200, { "Content-Type": registry.contentType }),
-  );
-  if (more) app.route("/", more);
+const plainText = "text/plain; charset=utf-8";
+
+function answer(response: ServerResponse, code: number, type: string, body: string): void {
+  response.writeHead(code, { "Content-Type": type, "Content-Length": Buffer.byteLength(body) }).end(body);
+}
+
+async function listenerOf(load: LoadRoutes): Promise<RequestListener> {
+  const [{ getRequestListener }, app] = await Promise.all([import("@hono/node-server"), load()]);
   return getRequestListener(app.fetch);
+}
+
+/** Serves the routes of every node, and passes the rest on. */
+export function nodeRoutes(status: () => NodeStatus, log: Logger, load: LoadRoutes | undefined): RequestListener {
+  let more: Promise<RequestListener> | undefined;
+  const serve = async (request: IncomingMessage, response: ServerResponse): Promise<void> => {
+    const path = request.method === "GET" || request.method === "HEAD" ? request.url?.split("?", 1)[0] : undefined;
+    if (path === "/healthz") {
+      const now = status();
+      answer(response, now.serving ? 200 : 503, "application/json", JSON.stringify(now));
+    } else if (path === "/metrics") {
+      const { metricsContentType, metricsText } = await import("./metrics.js");
+      answer(response, 200, metricsContentType, await metricsText(status()));
+    } else if (load) {
+      more ??= listenerOf(load);
+      await (await more)(request, response);
+    } else answer(response, 404, plainText, "A gateway serves only /healthz and /metrics.\n");
+  };
+  return (request, response) =>
+    void serve(request, response).catch((error) => {
+      log.error({ err: error }, "could not answer an HTTP request");
+      if (response.headersSent) response.destroy();
+      else answer(response, 500, plainText, "The node could not answer. Its log says why.\n");
+    });
 }

@@ -1,12 +1,12 @@
-import type { Hono } from "hono";
 import { splitAddress } from "../layout.js";
 import { activeGateways, activeWorkers } from "../membership.js";
 import { Broker } from "../net/broker.js";
 import { closedDoor, type Door, refusal } from "../net/door.js";
+import { bytesIn } from "../store/files.js";
 import { acceptLinks } from "./accept.js";
 import type { Berth } from "./berth.js";
 import { Berths } from "./berths.js";
-import { nodeRoutes } from "./http.js";
+import { type LoadRoutes, nodeRoutes } from "./http.js";
 import { openPorts } from "./listeners.js";
 import { withOwnUrls } from "./peers.js";
 import type { Role } from "./role.js";
@@ -25,29 +25,31 @@ export class LedgeNode {
     role: Role,
     onFault: (error: unknown) => void,
   ) {
-    this.berths = new Berths(settings, role, () => settings.role === "gateway" && this.broker.dropAll(), onFault);
+    this.berths = new Berths(
+      settings,
+      role,
+      () => settings.role === "gateway" && this.broker.dropAll(),
+      onFault,
+      () => this.status(),
+    );
     const door: Door = {
       knock: (...visit) => {
         const [berth] = this.berths.all;
         (berth?.shift?.service.door() ?? closedDoor(refusal.unavailable, berth?.problem ?? "")).knock(...visit);
       },
     };
-    this.broker = new Broker(
-      acceptLinks(settings, this.berths, () => this.status()),
-      door,
-      settings.log,
-    );
+    this.broker = new Broker(acceptLinks(settings, this.berths), door, settings.log);
   }
 
   /** Rejects for what only the operator can put right, such as a port or a folder that is in use. */
-  async start(routes?: Hono): Promise<void> {
+  async start(routes?: LoadRoutes): Promise<void> {
     const { settings } = this;
     this.berths.open();
     await this.broker.start();
     this.closePorts = await openPorts(
       settings,
       this.broker,
-      nodeRoutes(() => this.status(), routes),
+      nodeRoutes(() => this.status(), settings.log, routes),
     );
     settings.log.info({ mqttPort: settings.mqttPort, httpPort: settings.httpPort }, "listening");
   }
@@ -56,6 +58,12 @@ export class LedgeNode {
     this.closePorts();
     for (const berth of this.berths.all) berth.stop();
     await this.broker.stop();
+  }
+
+  /** One for each domain in which this node has a part. */
+  activeBerths(): Berth[] {
+    const { berths } = this;
+    return berths.all.filter((berth) => berth.standing !== "outside" && berth === berths.foremost(berth.place.domain));
   }
 
   status(): NodeStatus {
@@ -77,7 +85,9 @@ export class LedgeNode {
       connections: this.broker.connections,
       keys: sum("keys"),
       heldBytes: sum("heldBytes"),
+      diskBytes: all.reduce((total, { place }) => total + bytesIn(place.folder), 0),
       backlog: sum("owedKeys"),
+      backlogAgeMs: all[0]?.shift?.backlogAge?.ageMs(performance.now()) ?? null,
       repair: repairs.length > 0 ? repairs.reduce(addRepairs) : undefined,
       scrubbing: all.some((berth) => berth.scrubbing),
       damageFound: all.reduce((total, berth) => total + berth.storage.damageFound, 0),

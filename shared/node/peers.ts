@@ -1,10 +1,12 @@
 import { type Layout, type Member, splitAddress } from "../layout.js";
-import { type Membership, stageOf } from "../membership.js";
+import { activeGateways, type Membership, stageOf } from "../membership.js";
 import type { Host } from "../net/host.js";
 import { Link } from "../net/link.js";
 import type { Store } from "../store/store.js";
 import type { Of } from "../wire/messages.js";
+import type { Inquiries } from "./inquiries.js";
 import type { NodeSettings } from "./settings.js";
+import type { Uplink } from "./uplink.js";
 
 export function withOwnUrls({ urls }: Pick<NodeSettings, "urls">, membership: Membership): Membership {
   const members = (some: Member[]): Member[] => some.map(({ id, url }) => ({ id, url: urls.get(id) ?? url }));
@@ -16,6 +18,13 @@ export function withOwnUrls({ urls }: Pick<NodeSettings, "urls">, membership: Me
   return { ...membership, layout: own(membership.layout), previous: membership.previous && own(membership.previous) };
 }
 
+/** What a place's links are tied to. It outlasts the place's databases. */
+export interface Mooring {
+  readonly host: Host;
+  readonly inquiries: Inquiries;
+  readonly uplink: Uplink;
+}
+
 /** The links that one place keeps open to other nodes. */
 export class Peers {
   private readonly links = new Map<string, Link>();
@@ -23,7 +32,7 @@ export class Peers {
   constructor(
     private readonly settings: NodeSettings,
     private readonly self: string,
-    private readonly host: Host,
+    private readonly mooring: Mooring,
     private readonly store: Store,
   ) {}
 
@@ -38,7 +47,10 @@ export class Peers {
   }
 
   private dial(peer: Member): Link {
-    const { host, store, self } = this;
+    const { store, self } = this;
+    const { host, inquiries, uplink } = this.mooring;
+    const isUplink =
+      this.settings.role === "gateway" && !activeGateways(store.membership).some(({ id }) => id === peer.id);
     const { cluster, log, urls } = this.settings;
     const { id, coding } = splitAddress(peer.id);
     const hello = (): Of<"hello"> => {
@@ -64,13 +76,18 @@ export class Peers {
       opened(pipe) {
         lastReason = "";
         log.info({ peer: peer.id }, "link up");
+        if (isUplink) uplink.opened(pipe);
         host.attach(peer.id, pipe);
       },
-      received: (message, stage) => host.deliver(peer.id, message, stage),
+      received(message, stage) {
+        if (!inquiries.take(peer.id, message)) host.deliver(peer.id, message, stage);
+      },
       closed(pipe, reason) {
         if (reason !== lastReason) log.info({ peer: peer.id, reason }, "link down");
         lastReason = reason;
-        if (pipe) host.detach(peer.id, pipe);
+        if (!pipe) return;
+        uplink.closed(pipe);
+        host.detach(peer.id, pipe);
       },
     });
   }

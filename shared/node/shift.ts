@@ -1,9 +1,10 @@
 import type { Membership } from "../membership.js";
-import type { Host } from "../net/host.js";
+import { meters } from "../meters.js";
 import { tickMs, ticks } from "../protocol/network.js";
 import { Scrub } from "../store/scrub.js";
+import { BacklogAge } from "./backlog-age.js";
 import type { DataFolder } from "./data-folder.js";
-import { Peers } from "./peers.js";
+import { type Mooring, Peers } from "./peers.js";
 import type { Role, Service } from "./role.js";
 import type { NodeSettings } from "./settings.js";
 import { discardDamaged } from "./staging.js";
@@ -26,26 +27,31 @@ export interface ShiftEvents {
 export class Shift {
   readonly service: Service;
   readonly scrub: Scrub;
+  /** Only a gateway has one. */
+  readonly backlogAge: BacklogAge | undefined;
   /** The store's own may be ahead of the disk. */
   committedMembership: Membership;
   private readonly peers: Peers;
   private readonly timer: NodeJS.Timeout;
   private ticksWorked = 0;
   private inspectedAtBytes = 0;
+  private committedBytes = 0;
   private wasWhole = false;
 
   constructor(
     private readonly settings: NodeSettings,
     role: Role,
-    private readonly host: Host,
+    private readonly mooring: Mooring,
     readonly data: DataFolder,
     private readonly events: ShiftEvents,
   ) {
+    const { host } = mooring;
+    this.backlogAge = settings.role === "gateway" ? new BacklogAge(data.store) : undefined;
     this.service = role(data.store, host, data.place);
     this.committedMembership = data.store.membership;
     this.scrub = new Scrub(data.store, () => data.database.checkStructure());
     host.start({ machine: this.service.machine, commit: () => this.commit(), fault: events.ended });
-    this.peers = new Peers(settings, data.place.address, host, data.store);
+    this.peers = new Peers(settings, data.place.address, mooring, data.store);
     this.peers.keep(this.service.dials());
     if (this.service.standing() === "outside" && data.store.totals.changes > 0) events.outlived();
     this.timer = setInterval(() => host.run(() => this.tick()), tickMs);
@@ -74,7 +80,11 @@ export class Shift {
   }
 
   private commit(): void {
+    const startedAt = performance.now();
     this.data.commit();
+    const { bytesWritten } = this.data.database;
+    if (bytesWritten !== this.committedBytes) meters.diskCommits.add(performance.now() - startedAt);
+    this.committedBytes = bytesWritten;
     if (this.committedMembership !== this.data.store.membership) this.moved();
     if (this.data.database.bytesWritten - this.inspectedAtBytes >= inspectAfterBytes) this.inspect();
   }
@@ -82,7 +92,7 @@ export class Shift {
   private moved(): void {
     this.committedMembership = this.data.store.membership;
     // After this turn's frames have left, since they tell those who are being dropped why.
-    this.host.afterCommit(() => this.peers.keep(this.service.dials()));
+    this.mooring.host.afterCommit(() => this.peers.keep(this.service.dials()));
     if (this.service.standing() === "outside") this.events.outlived();
   }
 
@@ -97,6 +107,8 @@ export class Shift {
     if (!store.isReadOnly) database.tidyIfQuietFor(quietMs);
     if (++this.ticksWorked % inspectTicks !== 0) return;
     this.inspect();
+    this.mooring.uplink.sample();
+    this.backlogAge?.sample(performance.now());
     if (store.isReadOnly && database.takesWrites()) this.events.ended();
     else if (!this.wasWhole && !this.service.repair().active) {
       this.wasWhole = true;

@@ -41,8 +41,12 @@ export interface NodeStatus {
   readonly keys: number;
   /** Values on a gateway, and fragments on a worker. */
   readonly heldBytes: number;
+  /** The size of its files. */
+  readonly diskBytes: number;
   /** On a gateway, the keys whose newest value the workers lack. */
   readonly backlog: number;
+  /** How long the oldest of them has waited, counted from no earlier than the start. Null if none, or on a worker. */
+  readonly backlogAgeMs: number | null;
   /** Missing while the node has no usable database. */
   readonly repair?: Repair | undefined;
   /** True from a request to scrub until a whole pass has found nothing. */

@@ -1,4 +1,5 @@
-import { closeSync, fsyncSync, openSync, statfsSync } from "node:fs";
+import { closeSync, fsyncSync, openSync, readdirSync, statfsSync, statSync } from "node:fs";
+import { join } from "node:path";
 
 const reserveBytesMax = 64 * 1024 * 1024;
 
@@ -11,6 +12,19 @@ export function syncPath(path: string): void {
     fsyncSync(file);
   } finally {
     closeSync(file);
+  }
+}
+
+/** The size of the files directly in a folder, or 0 if it cannot be read. */
+export function bytesIn(folder: string): number {
+  try {
+    const files = readdirSync(folder, { withFileTypes: true }).filter((entry) => entry.isFile());
+    return files.reduce(
+      (sum, { name }) => sum + (statSync(join(folder, name), { throwIfNoEntry: false })?.size ?? 0),
+      0,
+    );
+  } catch {
+    return 0;
   }
 }
 
