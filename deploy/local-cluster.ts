@@ -26,6 +26,7 @@ function welcome(dir: string, config: Config, sensors: boolean): string {
   ];
   return [
     `Ledge is up. Devices connect to ${config.gateways.map((node) => urlOf("mqtt", node)).join(", ")}.`,
+    ...config.workers.slice(0, 1).map((node) => `The dashboard is at ${urlOf("http", node)}/`),
     "",
     "Try, in another terminal:",
     ...commands.map((command) => `  ${ledge} ${command}${where}`),
