@@ -1,5 +1,6 @@
 import { type CallOptions, Calls, closed, timeoutOf } from "../shared/client/calls.js";
 import { type Cluster, discover } from "../shared/client/discovery.js";
+import { Connections } from "../shared/client/domains.js";
 import { type Entry, entryOf } from "../shared/client/entries.js";
 import { liveKeys } from "../shared/client/scan.js";
 import { timedOut, whatToCheck } from "../shared/client/timeouts.js";
@@ -13,6 +14,7 @@ import type { Page } from "../shared/protocol/listing.js";
 import { seal, tombstone } from "../shared/sealed.js";
 import { Client } from "./protocol/client.js";
 import { Write } from "./protocol/writer.js";
+import { RoutedStore } from "./routed-store.js";
 import type { Change } from "./watch/change.js";
 import { Watches } from "./watch/watches.js";
 
@@ -48,7 +50,10 @@ export async function connect(options: ConnectOptions): Promise<Store> {
     throw new LedgeError("INVALID_ARGUMENT", "No gateway was named.", 'Pass { gateways: ["mqtt://host:1883"] }.');
   }
   const cluster = await discover(options.gateways, "gateways", options);
-  return new ConnectedStore(cluster, timeoutOf(options));
+  const timeout = timeoutOf(options);
+  const attach = (one: Cluster): Store => new ConnectedStore(one, timeout);
+  if (cluster.domains.length <= 1) return attach(cluster);
+  return new RoutedStore(new Connections(cluster, options.gateways, "gateways", timeout, attach));
 }
 
 function sealValue(key: string, value: string | Uint8Array): Uint8Array {

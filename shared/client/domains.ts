@@ -92,7 +92,9 @@ export class Connections<T extends { close(): unknown }> {
   private async dial(name: string, waiters: Set<Waiter<T>>): Promise<void> {
     this.waiting.set(name, waiters);
     const { signal } = this.closing;
-    const seeds = [...new Set([...this.addressesOf(name), ...this.seeds])];
+    // The listed gateways may all have been replaced, and then the domain's workers know by whom.
+    const workers = this.domains.find((domain) => domain.name === name)?.workers ?? [];
+    const seeds = [...new Set([...this.addressesOf(name), ...workers, ...this.seeds])];
     while (waiters.size > 0) {
       try {
         const cluster = await discover(seeds, this.layer, { timeout: this.timeout, signal }, name);
