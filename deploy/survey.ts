@@ -1,6 +1,6 @@
-import { type Member, splitAddress } from "../shared/layout.js";
+import { type Member, splitAddress, workersOf } from "../shared/layout.js";
 import { activeGateways, activeWorkers, type Membership, stageOf } from "../shared/membership.js";
-import type { NodeStatus } from "../shared/node/status.js";
+import type { NodeStatus, Seat } from "../shared/node/status.js";
 import { clientHello, type Message } from "../shared/wire/messages.js";
 import { visit } from "./visit.js";
 
@@ -54,6 +54,17 @@ function nodesIn(membership: Membership): (Member & { role: NodeStatus["role"] }
   ];
 }
 
+/** A member that was away during a move, or lost its disk after one, takes itself for a spare until it is told. */
+export function seatProblem({ id, seats }: NodeStatus, memberships: readonly Membership[]): string | undefined {
+  const missed = memberships.find(({ layout }) => {
+    const own = [...layout.gateways, ...workersOf(layout)].find((member) => splitAddress(member.id).id === id);
+    const isTaken = ({ address, standing, membership }: Seat): boolean =>
+      address === own?.id && membership.layout.domain === layout.domain && standing !== "outside";
+    return own && !seats.some(isTaken);
+  });
+  return missed && `it has yet to hear that it is a member of the domain ${missed.layout.domain}`;
+}
+
 /** Asks every node how it is, following the domains wherever they have moved. With `scrub`, each checks its data. */
 export async function survey(directory: Directory, timeoutMs: number, { scrub = false } = {}): Promise<Survey> {
   const newest = new Map(directory.memberships.map((membership) => [membership.layout.domain, membership]));
@@ -81,7 +92,10 @@ export async function survey(directory: Directory, timeoutMs: number, { scrub = 
   );
   const nodes = [...asked].flatMap(([id, { url, answer }]): NodeReport[] => {
     const known = { id, url, member: members.has(id) };
-    if (typeof answer !== "string") return [{ ...known, up: true, ...answer }];
+    if (typeof answer !== "string") {
+      const problem = answer.problem ?? seatProblem(answer, memberships);
+      return [{ ...known, up: true, ...answer, problem, serving: problem === undefined }];
+    }
     const role = roles.get(id);
     return role ? [{ ...known, role, up: false, serving: false, problem: answer }] : [];
   });
