@@ -31,7 +31,7 @@ module.exports = {
     {
       name: "client-stays-light",
       severity: "error",
-      from: { path: "^devices/index" },
+      from: { path: "^(devices|cloud)/index" },
       to: { path: "^node_modules/(better-sqlite3|aedes)/", reachable: true },
     },
   ],

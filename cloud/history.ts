@@ -1,7 +1,7 @@
 import { describe, mergeEntries, type Recorded, type Segment, unpackEntries } from "../shared/history/segments.js";
 import type { Found } from "../shared/protocol/found.js";
 import type { Listed } from "../shared/protocol/listing.js";
-import { startOfClock } from "../shared/tags.js";
+import { clockOf, noTag, startOfClock } from "../shared/tags.js";
 
 const segmentsAheadMax = 32;
 const bytesAheadMax = 8 * 1024 * 1024;
@@ -29,9 +29,12 @@ export interface HistoryIndex {
   readonly tailEntries: Archived[];
 }
 
+function entriesOf({ value, persistedAt = 0 }: Found): Archived[] {
+  return value ? unpackEntries(value).map(({ tag, time, payload }) => ({ tag, time, payload, persistedAt })) : [];
+}
+
 export async function readSegment(source: SegmentSource, name: string): Promise<Archived[]> {
-  const { value, persistedAt = 0 } = await source.read(name);
-  return value ? unpackEntries(value).map((entry) => ({ ...entry, persistedAt })) : [];
+  return entriesOf(await source.read(name));
 }
 
 /** Tails are read first. Whatever has left one by then is in a closed segment that the second listing shows. */
@@ -51,22 +54,37 @@ export async function indexHistory(source: SegmentSource, { from, to }: TimeRang
   return { segments, tailEntries: mergeEntries(...tails) };
 }
 
-/** Batches of entries in version order, once each. It reads a little ahead of its consumer. */
-export async function* readHistory(source: SegmentSource, range: TimeRange): AsyncGenerator<Archived[]> {
-  const { segments, tailEntries } = await indexHistory(source, range);
-  const inRange = ({ time }: Archived): boolean => time >= range.from && time < range.to;
-  let held = tailEntries;
+/** Whether the workers hold any of the key's history, of whatever time. */
+export async function hasHistory(source: SegmentSource): Promise<boolean> {
+  for await (const page of source.list(false)) if (page.some(({ size }) => size > 0)) return true;
+  return false;
+}
+
+/** Reads a little ahead of its consumer, but unpacks one at a time, since a segment may be far larger unpacked. */
+async function* readSegments(source: SegmentSource, segments: HistoryIndex["segments"]): AsyncGenerator<Archived[]> {
   for (let next = 0; next < segments.length; ) {
     const start = next;
     for (let bytes = 0; next < segments.length && next - start < segmentsAheadMax && bytes < bytesAheadMax; next++)
       bytes += segments[next]?.size ?? 0;
-    const batch = await Promise.all(segments.slice(start, next).map(({ name }) => readSegment(source, name)));
-    held = mergeEntries(held, ...batch);
-    const unread = segments[next];
+    for (const found of await Promise.all(segments.slice(start, next).map(({ name }) => source.read(name))))
+      yield entriesOf(found);
+  }
+}
+
+/** Batches of the entries above the version `after`, in version order, once each. A batch may be empty. */
+export async function* readHistory(source: SegmentSource, range: TimeRange, after = noTag): AsyncGenerator<Archived[]> {
+  const index = await indexHistory(source, range);
+  const segments = index.segments.filter(({ lastClock }) => lastClock >= clockOf(after));
+  const isWanted = ({ tag, time }: Archived): boolean => tag > after && time >= range.from && time < range.to;
+  let held = index.tailEntries;
+  let read = 0;
+  for await (const entries of readSegments(source, segments)) {
+    held = mergeEntries(held, entries);
+    const unread = segments[++read];
     if (!unread) break;
     const bound = startOfClock(unread.firstClock);
     const ready = held.findLastIndex(({ tag }) => tag < bound) + 1;
-    yield held.splice(0, ready).filter(inRange);
+    yield held.splice(0, ready).filter(isWanted);
   }
-  yield held.filter(inRange);
+  yield held.filter(isWanted);
 }

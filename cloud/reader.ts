@@ -1,61 +1,53 @@
-import { type CallOptions, Calls, closed, timeoutOf } from "../shared/client/calls.js";
-import { type Cluster, discover } from "../shared/client/discovery.js";
-import { type Entry, entryOf } from "../shared/client/entries.js";
+import { type CallOptions, timeoutOf } from "../shared/client/calls.js";
+import { discover } from "../shared/client/discovery.js";
+import { Connections, domainsOfFilter } from "../shared/client/domains.js";
 import { liveKeys, pages } from "../shared/client/scan.js";
-import { timedOut } from "../shared/client/timeouts.js";
-import { type LedgeError, quote } from "../shared/errors.js";
+import { domainOf } from "../shared/domains.js";
 import { tailName } from "../shared/history/segments.js";
 import { innerPrefix } from "../shared/inner-keys.js";
 import { checkFilter, checkKey } from "../shared/keys.js";
-import { secureRandom } from "../shared/net/host.js";
 import type { Found } from "../shared/protocol/found.js";
-import type { Page, Selection } from "../shared/protocol/listing.js";
-import type { SegmentSource } from "./history.js";
-import { CloudClient } from "./protocol/client.js";
+import { higherOfPages, type Page, type Selection } from "../shared/protocol/listing.js";
+import { DomainReader } from "./domain-reader.js";
+import { HistoryEntry, type PersistedEntry, persistedEntryOf } from "./entries.js";
+import { readHistory, type SegmentSource } from "./history.js";
+import { type Time, timeRange } from "./times.js";
 
-/** Reads what has been persisted, from workers alone. It may lag the site. */
+export interface HistoryOptions extends CallOptions {
+  /** Included. */
+  readonly from?: Time | undefined;
+  /** Not included. */
+  readonly to?: Time | undefined;
+}
+
+/** Reads what has been persisted, in any domain, from workers alone. It may lag the site. */
 export class CloudReader {
-  private readonly client: CloudClient;
-  private readonly calls: Calls;
-
   static async connect(addresses: readonly string[], options: CallOptions): Promise<CloudReader> {
-    return new CloudReader(await discover(addresses, "workers", options), timeoutOf(options));
-  }
-
-  private constructor(
-    private readonly cluster: Cluster,
-    timeout: number,
-  ) {
-    const { host, membership } = cluster;
-    const client = new CloudClient(membership, host, secureRandom);
-    this.client = client;
-    this.calls = new Calls(timeout, () => host.wake());
-    cluster.start(
-      {
-        move: (next) => client.move(next),
-        receive: (from, message) => client.receive(from, message),
-        tick: () => {
-          client.tick();
-          this.calls.expire();
-        },
-        endTurn: () => {},
-        linkChanged: (peer, up) => client.linkChanged(peer, up),
-      },
-      (error) => this.calls.end(error),
+    const timeout = timeoutOf(options);
+    const first = await discover(addresses, "workers", options);
+    return new CloudReader(
+      new Connections(first, addresses, "workers", timeout, (cluster) => new DomainReader(cluster, timeout)),
     );
   }
 
-  async get(key: string, options: CallOptions = {}): Promise<Entry | null> {
+  private constructor(private readonly connections: Connections<DomainReader>) {}
+
+  async get(key: string, options: CallOptions = {}): Promise<PersistedEntry | null> {
     checkKey(key);
-    return this.read(key, options, (found) => entryOf(key, found));
+    return persistedEntryOf(key, await this.read(key, options));
   }
 
   async *keys(filter = "#", options: CallOptions = {}): AsyncIterableIterator<string> {
     checkFilter(filter);
     yield* liveKeys(
       (after) => this.list(filter, after, options),
-      (key) => this.read(key, options, ({ tag, size }) => ({ tag, size, value: null })),
+      async (key) => ({ ...(await this.read(key, options)), value: null }),
     );
+  }
+
+  async *history(key: string, options: HistoryOptions = {}): AsyncIterableIterator<HistoryEntry> {
+    for await (const batch of readHistory(this.segmentsOf(key, options), timeRange(options.from, options.to)))
+      for (const archived of batch) yield new HistoryEntry(key, archived);
   }
 
   segmentsOf(key: string, options: CallOptions): SegmentSource {
@@ -65,24 +57,33 @@ export class CloudReader {
         const prefix = tailsOnly ? tailName(key, "") : innerPrefix("history", key);
         return pages((after) => this.list({ prefix }, after, options));
       },
-      read: (name) => this.read(name, options, (found) => found),
+      read: (name) => this.read(name, options),
     };
   }
 
-  list(selection: Selection, after: string, options: CallOptions): Promise<Page> {
-    const late = (): LedgeError => timedOut(this.cluster, "Listing keys in the cloud");
-    return this.calls.run<Page>(options, late, (settle) => this.client.list(selection, after, settle));
+  /** One page, merged over the domains that the selection reaches. */
+  async list(selection: Selection, after: string, options: CallOptions): Promise<Page> {
+    const listings = this.domainsOf(selection).map((name) =>
+      this.connections.forDomain(name, options, (domain, rest) => domain.list(selection, after, rest)),
+    );
+    return (await Promise.all(listings)).reduce(higherOfPages);
   }
 
-  async close(): Promise<void> {
-    this.calls.end(closed());
-    this.cluster.close();
+  /** Any stored key, inner ones too, still sealed. */
+  read(key: string, options: CallOptions): Promise<Found> {
+    return this.connections.forKey(key, options, (domain, rest) => domain.read(key, rest));
   }
 
-  private read<T>(key: string, options: CallOptions, present: (found: Found) => T | LedgeError): Promise<T> {
-    const late = (): LedgeError => timedOut(this.cluster, `Reading ${quote(key)} from the cloud`);
-    return this.calls.run<T>(options, late, (settle) => {
-      return this.client.read(key, (found) => settle(present(found)));
-    });
+  close(): Promise<void> {
+    return this.connections.close();
+  }
+
+  private domainsOf(selection: Selection): string[] {
+    const { domains } = this.connections;
+    if (typeof selection === "string") return domainsOfFilter(domains, selection);
+    const hasOneOwner = selection.prefix.includes("#");
+    return hasOneOwner || domains.length === 0
+      ? [domainOf(domains, selection.prefix)]
+      : domains.map(({ name }) => name);
   }
 }

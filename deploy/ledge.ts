@@ -3,6 +3,7 @@ import { createRequire } from "node:module";
 import { Command, CommanderError } from "commander";
 import { type ErrorCode, LedgeError, messageOf } from "../shared/errors.js";
 import { addClusterCommands } from "./cli/cluster.js";
+import { addHistoryCommands } from "./cli/history.js";
 import { addKeyCommands } from "./cli/keys.js";
 import { addMoveCommands } from "./cli/moves.js";
 import { type ClientFlags, callOptionsOf, openStore, withClientOptions } from "./cli/options.js";
@@ -21,6 +22,7 @@ const program = new Command("ledge")
 addClusterCommands(program);
 addMoveCommands(program);
 addKeyCommands(program);
+addHistoryCommands(program);
 addReplayCommand(withClientOptions(program.command("replay")), async (command) => {
   const flags = command.opts<ClientFlags>();
   const store = await openStore(flags);

@@ -41,3 +41,8 @@ export function payloadOf(sealed: Uint8Array): Uint8Array {
 export function qosOf(sealed: Uint8Array): Qos {
   return Math.min(sealed[digestBytes] ?? 1, 2) as Qos;
 }
+
+/** How many of a sealed value's bytes are the user's. */
+export function payloadBytesOf(sealedBytes: number): number {
+  return Math.max(0, sealedBytes - headerBytes);
+}

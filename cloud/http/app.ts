@@ -1,4 +1,5 @@
 import { Hono } from "hono";
+import { apiRoutes } from "./api.js";
 import { clusterRoutes } from "./cluster.js";
 import { dashboardRoutes } from "./dashboard.js";
 import { seriesRoutes } from "./series.js";
@@ -12,5 +13,6 @@ export function workerRoutes(sources: Sources): Hono {
   app.route("/", treeRoutes(sources));
   app.route("/", seriesRoutes(sources));
   app.route("/", dashboardRoutes());
+  app.route("/", apiRoutes(sources));
   return app;
 }

@@ -5,7 +5,7 @@ import { CloudReader } from "../reader.js";
 /** Where a worker's HTTP routes get their answers. It reads as any cloud client does, from a quorum of workers. */
 export class Sources {
   /** Each hears of the versions that settle on this worker. It is called inside a turn, so it must only take note. */
-  readonly listeners = new Set<(key: string, tag: Tag) => void>();
+  readonly listeners = new Set<(key: string, tag: Tag, size: number) => void>();
   private connecting: Promise<CloudReader> | undefined;
 
   constructor(
@@ -22,8 +22,8 @@ export class Sources {
     return this.connecting;
   }
 
-  readonly settled = (key: string, tag: Tag): void => {
-    for (const listener of this.listeners) listener(key, tag);
+  readonly settled = (key: string, tag: Tag, size: number): void => {
+    for (const listener of this.listeners) listener(key, tag, size);
   };
 
   async close(): Promise<void> {

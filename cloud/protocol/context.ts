@@ -10,7 +10,7 @@ export interface WorkerSettings {
   /** The time of day, which is only ever recorded. */
   now(): number;
   /** A user's key has a newer version that the workers can give. It runs before the turn's commit. */
-  onSettled?(key: string, tag: Tag): void;
+  onSettled?(key: string, tag: Tag, size: number): void;
 }
 
 /** What every part of one worker's protocol works with. A row is owed while its settled fragment is missing. */
@@ -47,6 +47,6 @@ export class WorkerContext {
     const row = this.store.get(key);
     if (tag <= row.tag) return;
     this.store.advance(key, tag, size, versionOf(row, tag) ? 0 : clockOf(tag));
-    if (!isInner(key)) this.settings.onSettled?.(key, tag);
+    if (!isInner(key)) this.settings.onSettled?.(key, tag, size);
   }
 }

@@ -1,0 +1,57 @@
+import { type CallOptions, Calls, closed } from "../shared/client/calls.js";
+import type { Cluster } from "../shared/client/discovery.js";
+import { timedOut } from "../shared/client/timeouts.js";
+import { keysOfDomain } from "../shared/domains.js";
+import { type LedgeError, quote } from "../shared/errors.js";
+import { ownerOf } from "../shared/inner-keys.js";
+import { secureRandom } from "../shared/net/host.js";
+import type { Found } from "../shared/protocol/found.js";
+import type { Page, Selection } from "../shared/protocol/listing.js";
+import { CloudClient } from "./protocol/client.js";
+
+/** Reads from the workers of one domain. */
+export class DomainReader {
+  private readonly client: CloudClient;
+  private readonly calls: Calls;
+  private readonly owns: (key: string) => boolean;
+
+  constructor(
+    private readonly cluster: Cluster,
+    timeout: number,
+  ) {
+    const { host, membership, domains } = cluster;
+    const client = new CloudClient(membership, host, secureRandom);
+    this.client = client;
+    this.calls = new Calls(timeout, () => host.wake());
+    this.owns = keysOfDomain(domains, membership.layout.domain);
+    cluster.start(
+      {
+        move: (next) => client.move(next),
+        receive: (from, message) => client.receive(from, message),
+        tick: () => {
+          client.tick();
+          this.calls.expire();
+        },
+        endTurn: () => {},
+        linkChanged: (peer, up) => client.linkChanged(peer, up),
+      },
+      (error) => this.calls.end(error),
+    );
+  }
+
+  read(key: string, options: CallOptions): Promise<Found> {
+    const late = (): LedgeError => timedOut(this.cluster, `Reading ${quote(ownerOf(key))} from the cloud`);
+    return this.calls.run<Found>(options, late, (settle) => this.client.read(key, settle));
+  }
+
+  async list(selection: Selection, after: string, options: CallOptions): Promise<Page> {
+    const late = (): LedgeError => timedOut(this.cluster, "Listing keys in the cloud");
+    const page = await this.calls.run<Page>(options, late, (settle) => this.client.list(selection, after, settle));
+    return { ...page, entries: page.entries.filter(({ key }) => this.owns(key)) };
+  }
+
+  close(): void {
+    this.calls.end(closed());
+    this.cluster.close();
+  }
+}
