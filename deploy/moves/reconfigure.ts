@@ -59,9 +59,11 @@ export async function reconfigure(flags: ClientFlags & MoveFlags): Promise<void>
     await operator.prepare(current, next);
   }
   const decided = await operator.propose(current, next);
-  if (!hasSameShape(decided.layout, next)) throw lostTo(decided, "won");
+  // A short move may be over already, and another begun.
+  const winner = [decided.layout, decided.previous].find((one) => one?.configuration === next.configuration);
+  if (!hasSameShape(winner ?? decided.layout, next)) throw lostTo(decided, "won");
   await print(`Decided on ${describe(next)}. The cluster finishes this by itself if you leave.\n`);
-  await finish(operator, { ...decided, previous: current.layout });
+  await finish(operator, { ...decided, layout: winner ?? decided.layout, previous: current.layout });
 }
 
 /** Starts a lost site again on new gateways. The workers take the operator's word, since the old gateways cannot vote. */
