@@ -18,7 +18,7 @@ export function readOptions() {
   const given = new Command("npm run bench --")
     .option(
       "--only <sections>",
-      `"all", or some of ${Object.keys(sections).join(", ")} (default: all but million)`,
+      `"all", or some of ${Object.keys(sections).join(", ")} (default: ${usual.join(", ")})`,
       namesIn(sections),
     )
     .option("--systems <names>", `some of ${Object.keys(systems).join(", ")} (default: all)`, namesIn(systems))

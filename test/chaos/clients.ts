@@ -39,6 +39,8 @@ export function readStore(store, key) {
   return store.read(key, true, {}, (found) => observe(key, found));
 }
 
-export function readCloud(cloud, key) {
-  return cloud.read(key, {}, (found) => observe(key, found));
+export async function readCloud(cloud, key) {
+  const seen = observe(key, await cloud.read(key, {}));
+  if (seen instanceof Error) throw seen;
+  return seen;
 }

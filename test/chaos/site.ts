@@ -1,8 +1,11 @@
 import { appendFileSync, mkdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { parse, stringify } from "smol-toml";
+import { seatProblem } from "../../dist/deploy/survey.js";
+import { stageOf } from "../../dist/shared/membership.js";
 import { ledge, startLedge } from "../support/cli.js";
 import { Cluster } from "../support/cluster.js";
+import { add } from "../support/operator.js";
 import { Link } from "../support/proxy.js";
 
 /** Less than three large values, so that many reads must cross the uplink. */
@@ -16,9 +19,14 @@ const probeMs = 2000;
 export class Site {
   links = [];
   running = new Map();
+  /** The newest that any node has reported. */
+  membership = undefined;
 
   static async create({ gateways, workers }, onCrash) {
     const cluster = await Cluster.create({ gateways, workers, flags: ["--cache-bytes", cacheBytes] });
+    await add(cluster, `g${gateways + 1}`, `w${workers + 1}`);
+    cluster.gateways.push(`g${gateways + 1}`);
+    cluster.workers.push(`w${workers + 1}`);
     const site = new Site(cluster, onCrash);
     for (const id of cluster.ids) await site.house(id);
     return site;
@@ -28,9 +36,10 @@ export class Site {
     this.cluster = cluster;
     this.onCrash = onCrash;
     this.config = parse(readFileSync(join(cluster.dir, "ledge.toml"), "utf8"));
+    // Each layer has one spare. It counts against the budget too, since a move may bring it in at any time.
     this.layers = {
-      gateways: { ids: cluster.gateways, failures: this.config.gateway_failures },
-      workers: { ids: cluster.workers, failures: this.config.worker_failures },
+      gateways: { ids: cluster.gateways, size: cluster.gateways.length - 1, failures: this.config.gateway_failures },
+      workers: { ids: cluster.workers, size: cluster.workers.length - 1, failures: this.config.worker_failures },
     };
   }
 
@@ -100,7 +109,11 @@ export class Site {
   async status(id) {
     try {
       const response = await fetch(this.cluster.httpUrl(id, "/healthz"), { signal: AbortSignal.timeout(probeMs) });
-      return await response.json();
+      const status = await response.json();
+      for (const { membership } of status.seats)
+        if (!this.membership || stageOf(membership) > stageOf(this.membership)) this.membership = membership;
+      const problem = status.problem ?? seatProblem(status, [this.membership]);
+      return { ...status, problem, serving: problem === undefined };
     } catch {
       return undefined;
     }

@@ -1,6 +1,7 @@
 import { fleet, publishes } from "./devices.js";
 import { diskUse } from "./disk.js";
 import { kernel } from "./kernel.js";
+import { churn, growth } from "./moves.js";
 import { manyKeys } from "./scale.js";
 import { getLatency, gets, largePuts, putLatency, puts } from "./store.js";
 import { hotKey, slowUplink, uplinkBytes } from "./uplink.js";
@@ -22,5 +23,7 @@ export const sections = {
   "hot-key": alone(hotKey),
   disk: alone(diskUse),
   devices: fleet,
+  growth: { ...alone(growth), onRequest: true },
+  churn: { ...alone(churn), onRequest: true },
   million: { ...alone(manyKeys), onRequest: true },
 };

@@ -11,8 +11,8 @@ export class Ledge {
   static note = "Ledge syncs each write on a quorum and offloads as it goes. Its gets are linearizable.";
   uplinks = [];
 
-  async start({ flags = [], proxied = false } = {}) {
-    const cluster = await Cluster.create({ flags });
+  async start({ flags = [], proxied = false, ...shape } = {}) {
+    const cluster = await Cluster.create({ flags, ...shape });
     this.cluster = cluster;
     this.cleanups = cluster.cleanups;
     this.mqttPorts = cluster.gateways.map((id) => cluster.port(id));

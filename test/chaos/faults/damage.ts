@@ -1,13 +1,17 @@
-import { closeSync, fstatSync, openSync, readSync, statSync, writeSync } from "node:fs";
+import { closeSync, fstatSync, openSync, readdirSync, readSync, statSync, writeSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as pause } from "node:timers/promises";
 import { scrub } from "../recovery.js";
 
 /** Random places seldom hit the header and the list of tables, so some damage is aimed there. */
 const headBytes = 4096;
+/** A worker has a folder for each later coding. */
+const databaseFiles = /^(main\.\d+\/)?ledge\.db(-wal)?$/;
 
 function flipBytes({ site, note }, dice, id) {
-  const paths = ["ledge.db", "ledge.db-wal"].map((name) => join(site.dataFolder(id), name));
+  const paths = readdirSync(site.dataFolder(id), { recursive: true })
+    .filter((name) => databaseFiles.test(name))
+    .map((name) => join(site.dataFolder(id), name));
   const path = dice.pick(paths.filter((one) => statSync(one, { throwIfNoEntry: false })?.size > 0));
   const file = openSync(path, "r+");
   const { size } = fstatSync(file);
@@ -38,7 +42,12 @@ export async function damageStopped(run, dice, [id]) {
 }
 
 export async function damageRunning(run, dice, [id]) {
-  flipBytes(run, dice, id);
+  try {
+    flipBytes(run, dice, id);
+  } catch (error) {
+    // The end of a move may remove a database at any moment.
+    if (error.code !== "ENOENT") throw error;
+  }
   await pause(dice.between(200, 1500));
   if (dice.chance(0.5)) await bringToLight(run, id);
   // Some damage to the log shows only when SQLite next replays it.

@@ -1,4 +1,5 @@
 import { damageRunning, damageStopped } from "./damage.js";
+import { reconfigure } from "./moves.js";
 import { delay, partition } from "./network.js";
 import { freeze, kill, wipe } from "./processes.js";
 
@@ -22,5 +23,6 @@ export const faults: Fault[] = [
   { name: "wipe", weight: 1, strikes: ["workers"], apply: wipe },
   { name: "damage stopped", weight: 2, strikes: anyNode, apply: damageStopped },
   { name: "damage running", weight: 2, strikes: anyNode, apply: damageRunning },
+  { name: "reconfigure", weight: 3, strikes: "no node", apply: reconfigure },
   { name: "kill all", weight: 1, strikes: "all nodes", apply: kill },
 ];

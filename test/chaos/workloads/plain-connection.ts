@@ -6,10 +6,11 @@ import { callMs } from "../clients.js";
 export class PlainConnection extends Device {
   waiter = undefined;
 
-  static async open(port, clientId) {
+  static async open(port, clientId, timeoutMs = callMs) {
     const connection = new PlainConnection(connect({ host: "127.0.0.1", port, noDelay: true }));
     connection.socket.on("close", () => connection.waiter?.fail("the connection closed"));
-    await connection.ask(connectPacket({ clientId }), ({ cmd, returnCode }) => cmd === "connack" && returnCode === 0);
+    const isAccepted = ({ cmd, returnCode }) => cmd === "connack" && returnCode === 0;
+    await connection.ask(connectPacket({ clientId }), isAccepted, timeoutMs);
     return connection;
   }
 
