@@ -1,12 +1,13 @@
 import { innerPrefix } from "../../shared/inner-keys.js";
 import { Shape } from "../../shared/layout.js";
-import type { Membership } from "../../shared/membership.js";
+import { hasGateway, type Membership } from "../../shared/membership.js";
 import type { Network } from "../../shared/protocol/network.js";
 import { tombstone } from "../../shared/sealed.js";
 import { type Doubts, noDoubt, totalDoubt } from "../../shared/store/doubts.js";
 import { type Row, versionOf } from "../../shared/store/rows.js";
 import type { Store } from "../../shared/store/store.js";
 import type { Random, Tag } from "../../shared/tags.js";
+import { uint } from "../../shared/wire/fields.js";
 import type { Message } from "../../shared/wire/messages.js";
 
 const historyPrefix = innerPrefix("history");
@@ -52,6 +53,17 @@ export class Context {
         return lost.clocksLost || awaited.clocksLost;
       },
     };
+  }
+
+  /** History comes apart from the keys, which readers can hurry ahead of it. */
+  get awaitsHistory(): boolean {
+    const { layout, previous } = this.store.membership;
+    if (!previous || !hasGateway(layout, this.self)) return false;
+    return this.store.notes("store", uint).get("history-arrived") !== layout.configuration;
+  }
+
+  historyArrived(): void {
+    this.store.notes("store", uint).set("history-arrived", this.store.membership.layout.configuration);
   }
 
   moved(): void {

@@ -30,7 +30,7 @@ export class Flushes {
   ) {}
 
   flush(from: string, { id }: Of<"flush">): void {
-    if (this.context.store.doubts.first || this.context.awaited.first) return;
+    if (this.context.store.doubts.first || this.context.awaited.first || this.context.awaitsHistory) return;
     const sweep = this.history.firstAfter("") ? this.historySweeps + 1 : 0;
     this.waiting.hold(everyKey, { from, id, clock: this.context.store.totals.committedClock, sweep });
     this.check();

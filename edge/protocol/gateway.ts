@@ -39,6 +39,8 @@ const onlyReads = new Set<Kind>([
 ]);
 /** The answers to these rest on notes and clocks that a gateway gets before its keys. */
 const needClocks = new Set<Kind>(["ask-clock", "claim", "release", "ballot"]);
+/** The answers to these help an operation to finish. */
+const needSeat = new Set<Kind>(["put-data", "forward", "put-tag"]);
 
 /** These run before the turn's disk commit, so a listener must hold back whatever it sends until after it. */
 export interface GatewayListener {
@@ -108,6 +110,7 @@ export class Gateway implements Machine {
     const { context } = this;
     if (context.store.isReadOnly && !onlyReads.has(message.kind)) return;
     if (context.doubts.clocksLost && needClocks.has(message.kind)) return;
+    if (this.healing.mayBeSealed && needSeat.has(message.kind)) return;
     if (this.fromClient(from, message)) return;
     if (context.shape.gateways.includes(from)) this.fromGateway(from, message);
     else if (this.move?.handover.sources.members.includes(from)) this.fromSource(from, message);

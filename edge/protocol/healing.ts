@@ -3,7 +3,8 @@ import { Rounds } from "../../shared/protocol/rounds.js";
 import { runTask, step, type Task } from "../../shared/protocol/tasks.js";
 import type { Timers } from "../../shared/protocol/timers.js";
 import type { Context } from "./context.js";
-import { copyNotes } from "./moves/shared-notes.js";
+import { hasAcceptedMove } from "./moves/proposals.js";
+import { copyNotes, type SharedSubject } from "./moves/shared-notes.js";
 import { fetchFrom, Refill, type Supply } from "./refill.js";
 
 /**
@@ -14,6 +15,11 @@ import { fetchFrom, Refill, type Supply } from "./refill.js";
 export class Healing {
   readonly peers: Rounds;
   readonly refill: Refill;
+  /**
+   * A lost disk may have recorded a move, and others may count on this gateway to take no more writes here. If so,
+   * any f + 1 peers that are still at this stage include one that accepted that move.
+   */
+  mayBeSealed: boolean;
   private readonly count: number;
 
   constructor(
@@ -21,6 +27,7 @@ export class Healing {
     timers: Timers,
   ) {
     const { peers, network, random, shape, store } = context;
+    this.mayBeSealed = store.doubts.clocksLost;
     this.peers = new Rounds(peers, network, random);
     this.count = shape.layout.gatewayFailures + 1;
     const supply: Supply = {
@@ -32,8 +39,15 @@ export class Healing {
   }
 
   private *heal(): Task<void> {
-    for (const subject of ["claim", "vote", "history-payload", "history"] as const)
-      yield* copyNotes(this.context.store, this.peers, this.count, { subject, handover: false });
+    yield* this.copy("vote");
+    // Whoever has accepted a move sees it through, and healing begins anew at the next stage.
+    if (this.mayBeSealed && hasAcceptedMove(this.context)) return;
+    this.mayBeSealed = false;
+    for (const subject of ["claim", "history-payload", "history"] as const) yield* this.copy(subject);
     yield* this.refill.everything();
+  }
+
+  private copy(subject: SharedSubject): Task<number> {
+    return copyNotes(this.context.store, this.peers, this.count, { subject, handover: false });
   }
 }

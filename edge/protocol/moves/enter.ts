@@ -13,7 +13,7 @@ export function enter(context: Context, next: Membership): void {
   if (hasGateway(counted, self) && !next.fromCloud) {
     // It slept through a move, or the others finished one without it. So it heals from them, as after a lost disk.
     const ranges = mergeRanges([...store.doubts.current.ranges, ...awaited.current.ranges]);
-    if (!wasThere) store.doubts.set(totalDoubt);
+    if (!wasThere || context.awaitsHistory) store.doubts.set(totalDoubt);
     else if (awaited.first) store.doubts.set({ ...totalDoubt, ranges });
   }
   awaited.set(next.previous && hasGateway(next.layout, self) ? totalDoubt : noDoubt);

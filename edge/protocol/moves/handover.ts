@@ -26,7 +26,6 @@ export class Handover {
   private readonly quorum: number;
   private readonly urgent = new Map<string, (() => void)[]>();
   private urgentCount = 0;
-  private hasHistory = false;
 
   constructor(
     private readonly context: Context,
@@ -49,12 +48,14 @@ export class Handover {
   }
 
   get isDone(): boolean {
-    return this.hasHistory && !this.context.awaited.first;
+    return !this.context.awaited.first && !this.context.awaitsHistory;
   }
 
   /** Fetches the start of what is awaited in a range, and then calls `retry`. */
   hurry(wanted: KeyRange, retry: () => void): void {
     const range = this.context.awaited.firstWithin(wanted);
+    // The last range to be cleared takes the doubt about the clocks with it. Their arrival has everyone ask again.
+    if (this.context.awaited.clocksLost) return;
     if (!range || this.urgentCount >= urgentRangesMax) return;
     const name = `${range.from}\0${range.before}`;
     const retries = this.urgent.get(name) ?? [];
@@ -79,10 +80,12 @@ export class Handover {
       awaited.set({ ...awaited.current, clocksLost: false, clock });
       this.context.clocksArrived();
     }
-    // Payloads go first, since an entry without its payload is taken for damaged.
-    yield* this.copy("history-payload");
-    yield* this.copy("history");
-    this.hasHistory = true;
+    if (this.context.awaitsHistory) {
+      // Payloads go first, since an entry without its payload is taken for damaged.
+      yield* this.copy("history-payload");
+      yield* this.copy("history");
+      this.context.historyArrived();
+    }
     yield* this.refill.everything();
   }
 

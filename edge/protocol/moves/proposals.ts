@@ -5,7 +5,7 @@ import { ticks } from "../../../shared/protocol/network.js";
 import { type Reply, Rounds } from "../../../shared/protocol/rounds.js";
 import { runTask, step, type Task } from "../../../shared/protocol/tasks.js";
 import type { Timers } from "../../../shared/protocol/timers.js";
-import { clockOf, TagMint } from "../../../shared/tags.js";
+import { clockOf, noTag, TagMint } from "../../../shared/tags.js";
 import { ByteReader, ByteWriter } from "../../../shared/wire/bytes.js";
 import { membershipField } from "../../../shared/wire/messages.js";
 import type { Context } from "../context.js";
@@ -22,6 +22,10 @@ function baseOf({ shape }: Context): string {
 
 export function forgetVoteOnNextMove(context: Context): void {
   new Votes(context).forget(clockKey, baseOf(context));
+}
+
+export function hasAcceptedMove(context: Context): boolean {
+  return new Votes(context).get(clockKey, baseOf(context)).accepted !== noTag;
 }
 
 /** Decides the next configuration, by Paxos among the current gateways. Whoever has accepted one sees it through. */

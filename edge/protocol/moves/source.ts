@@ -20,9 +20,14 @@ export function answerNewcomer(context: Context, from: string, message: Message)
   if (message.kind === "fetch") reply = committedOf(context, message);
   else if (message.kind === "ask-inventory")
     reply = inventoryOf(store, message, message.handover ? (row) => row : newestOf, doubts);
-  else if (!doubts.clocksLost && isSharedSubject(message.subject)) reply = notesOf(context, message);
+  else if (!doubts.clocksLost && isSharedSubject(message.subject) && !isAwaited(context, message))
+    reply = notesOf(context, message);
   if (reply) context.network.send(from, reply);
   return true;
+}
+
+function isAwaited(context: Context, { subject, handover }: Of<"ask-notes">): boolean {
+  return !handover && subject.startsWith("history") && context.awaitsHistory;
 }
 
 function committedOf(context: Context, { key, atLeast, withValue }: Of<"fetch">): Of<"committed"> | undefined {
