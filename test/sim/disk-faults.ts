@@ -1,7 +1,10 @@
+import { type Layout, workersOf } from "../../shared/layout.js";
+import { hasGateway } from "../../shared/membership.js";
 import type { Storm } from "./storm.js";
 import type { Dice } from "./world/dice.js";
 import type { Host } from "./world/host.js";
 import type { MemoryDisk } from "./world/memory-disk.js";
+import type { World } from "./world/world.js";
 
 export function flipBit(bytes: Uint8Array, bit: number): Buffer {
   const flipped = Buffer.from(bytes);
@@ -30,24 +33,36 @@ function harm({ rows, blobs, notes, entries }: MemoryDisk, dice: Dice): void {
   dice.pick<() => unknown>(harms)();
 }
 
-/** Strikes a node of one layer, but only within that layer's budget: a node counts until it is whole again. */
+/** A node counts against the budget until it is whole again. */
+function canBear(world: World, layout: Layout, victim: string): boolean {
+  const isGateway = hasGateway(layout, victim);
+  const layer = (isGateway ? layout.gateways : workersOf(layout)).map(({ id }) => id);
+  if (!layer.includes(victim)) return true;
+  // A move may end on the word of a gateway that has arrived, and leave the others to heal from it.
+  const current = world.latest.layout;
+  const isCountedOn = isGateway && layout.configuration <= current.configuration && !world.awaits(victim, layout);
+  const lags = (id: string): boolean =>
+    isCountedOn
+      ? !world.hasArrived(id, layout)
+      : layout.configuration > current.configuration && hasGateway(current, id) && !world.hasArrived(id, current);
+  const harmed = layer.filter((id) => id !== victim && (!world.isWhole(world.host(id)) || lags(id)));
+  return harmed.length < (isGateway ? layout.gatewayFailures : layout.workerFailures);
+}
+
+/** Strikes a node, but only within the budget of every configuration that is active or may become so. */
 function withinBudget(storm: Storm, strike: (host: Host) => void): void {
   const { world, dice } = storm;
   storm.strikes(8, () => {
-    const onGateway = storm.mayHarmGateways && dice.chance(0.5);
-    const layer: Host[] = onGateway ? world.gateways : world.workers;
-    const budget = world.shape.layout[onGateway ? "gatewayFailures" : "workerFailures"];
-    const host = dice.pick(layer);
-    if (layer.filter((other) => other !== host && !world.isWhole(other)).length < budget) strike(host);
+    const layer: Host[] = storm.mayHarmGateways && dice.chance(0.5) ? world.gateways : world.workers;
+    const host = dice.pick(layer.filter(({ id }) => world.isActive(id)));
+    const { layout, previous } = world.latest;
+    if ([layout, previous ?? layout, ...world.pending].every((one) => canBear(world, one, host.id))) strike(host);
   });
 }
 
 export const diskFaults = {
   wipes(storm) {
-    withinBudget(storm, (host) => {
-      storm.crashForAWhile(host);
-      host.drive.wipe(storm.world.doubtAfterWipe);
-    });
+    withinBudget(storm, (host) => storm.wipeForAWhile(host));
   },
   "flipped bits"(storm) {
     withinBudget(storm, (host) => {
@@ -61,7 +76,7 @@ export const diskFaults = {
     const { world, dice } = storm;
     storm.strikes(4, () => {
       const host = dice.pick<Host>(dice.chance(0.5) ? world.gateways : world.workers);
-      const mayRefuseWrites = storm.mayHarmGateways || world.shape.workers.includes(host.id);
+      const mayRefuseWrites = storm.mayHarmGateways || world.isWorker(host.id);
       world.setSpace(host, mayRefuseWrites && dice.chance(0.5) ? "none" : "little");
       storm.after(storm.outageMs(), () => world.setSpace(host, "plenty"));
     });

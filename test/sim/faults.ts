@@ -45,8 +45,8 @@ export const faults = {
   },
   "uplink cuts"(storm) {
     const { dice, world } = storm;
-    const someOf = (ids: readonly string[]) => dice.some(ids, dice.between(1, ids.length));
-    storm.strikes(2, () => storm.cutForAWhile(someOf(world.shape.gateways), someOf(world.shape.workers), true));
+    const someOf = (hosts: Host[]) => dice.some(hosts, dice.between(1, hosts.length)).map(({ id }) => id);
+    storm.strikes(2, () => storm.cutForAWhile(someOf(world.gateways), someOf(world.workers), true));
   },
   crashes(storm) {
     storm.strikes(6, () => storm.crashForAWhile(storm.dice.pick(storm.world.hosts)));

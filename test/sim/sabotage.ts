@@ -1,4 +1,5 @@
 import { noDoubt } from "../../shared/store/doubts.js";
+import { noTag } from "../../shared/tags.js";
 import type { World } from "./world/world.js";
 
 /** Ways to break the protocol from outside, with no help from its code. The checks must catch each. */
@@ -49,6 +50,31 @@ export const sabotages = {
     links.interceptors.add((from, to, message) => {
       if (message.kind !== "relay") return false;
       links.inject(to, from, [{ kind: "relayed", stream: message.stream, next: message.seq + 1 }]);
+      return true;
+    });
+  },
+  "no-sealing"(world) {
+    world.ignoresStages = true;
+  },
+  "early-end"({ links, gateways }) {
+    links.interceptors.add((from, _to, message) => {
+      if (message.kind !== "moving" || !message.hasArrived) return false;
+      for (const { id, stage } of gateways) if (id !== from) links.inject(id, from, [message], stage);
+      return false;
+    });
+  },
+  "skipped-recoding"({ links }) {
+    links.interceptors.add((from, to, message) => {
+      if (message.kind !== "moving" || !message.recoding) return false;
+      links.inject(from, to, [{ ...message, recoding: { ...message.recoding, done: true } }]);
+      return true;
+    });
+  },
+  "no-consensus"({ links }) {
+    links.interceptors.add((from, to, message) => {
+      if (message.kind !== "ballot") return false;
+      const { id, ballot } = message;
+      links.inject(to, from, [{ kind: "voted", id, promised: ballot, accepted: noTag, value: new Uint8Array(0) }]);
       return true;
     });
   },

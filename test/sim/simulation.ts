@@ -4,7 +4,7 @@ import { Calls } from "./actors/calls.js";
 import { CloudUser } from "./actors/cloud-user.js";
 import { Connection } from "./actors/connection.js";
 import { User } from "./actors/user.js";
-import { unfinishedBackgroundWork } from "./checks/convergence.js";
+import { unfinishedBackgroundWork, unfinishedMove } from "./checks/convergence.js";
 import { History } from "./checks/history.js";
 import { Ledger } from "./checks/ledger.js";
 import { type Rule, Violation } from "./checks/violation.js";
@@ -74,7 +74,7 @@ export class Simulation {
   settleDoor(): void {
     const { plainClients } = this;
     this.runUntilNo(() => plainClients.find((client) => client.isWaiting)?.id.concat(" still waits for an answer"));
-    this.runUntilNo(() => surplusConnection(plainClients), "one connection");
+    this.runUntilNo(() => surplusConnection(this), "one connection");
     this.runUntilNo(() => missingWill(this), "will");
     this.runUntilNo(() => unfinishedBackgroundWork(this.world, this.ledger));
     this.runUntilNo(() => outdatedSubscriber(this), "current value");
@@ -84,20 +84,31 @@ export class Simulation {
   /** Brings every gateway back and has every plain client leave for good. The door must then hold nothing. */
   emptyDoor(): void {
     const { world, plainClients } = this;
-    world.restart(...world.shape.gateways);
+    world.restart(...world.members);
     for (const client of plainClients) client.leaveForGood();
     this.runUntilNo(() => plainClients.find((client) => !client.isGone)?.id.concat(" cannot leave"));
     this.runUntilNo(() => leftover(world), "leftovers");
   }
 
-  /** Has every damaged disk salvaged, and runs until all nodes are whole again. */
-  repair(): void {
-    const { world } = this;
-    for (const host of world.hosts.filter(({ drive }) => drive.isDamaged)) {
+  salvage(): void {
+    for (const host of this.world.hosts.filter(({ drive }) => drive.isDamaged)) {
       host.crash();
       host.onDamage();
     }
-    this.runUntilNo(() => world.hosts.find((host) => !world.isWhole(host))?.id.concat(" is not repaired"));
+  }
+
+  /** Has every damaged disk salvaged, and runs until all nodes are whole again. */
+  repair(): void {
+    const { world } = this;
+    this.salvage();
+    this.runUntilNo(() =>
+      world.hosts.find((host) => world.isActive(host.id) && !world.isWhole(host))?.id.concat(" is not repaired"),
+    );
+  }
+
+  /** Runs until no move is under way or half decided, and every live member knows it. */
+  settleMoves(): void {
+    this.runUntilNo(() => unfinishedMove(this.world, this.ledger));
   }
 
   /** Runs until every call has returned. */

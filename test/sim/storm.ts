@@ -40,6 +40,11 @@ export class Storm {
     for (const id of ids) this.after(this.outageMs(), () => this.world.restart(id));
   }
 
+  wipeForAWhile(host: Host): void {
+    this.crashForAWhile(host);
+    host.drive.wipe(this.world.doubtAfterWipe);
+  }
+
   cutForAWhile(from: readonly string[], to: readonly string[], bothWays: boolean): void {
     const outageMs = this.outageMs();
     this.after(outageMs, this.world.cut({ from, to }));

@@ -74,6 +74,9 @@ export class Workload {
     sim.finishCalls();
     this.user().flush();
     sim.finishCalls();
+    for (const key of this.keys) cloud.get(key);
+    cloud.list("#");
+    sim.finishCalls();
   }
 
   private pipeline(): Call<unknown> {
@@ -92,7 +95,7 @@ export class Workload {
   /** The old gateway finds out late. Then it gives up a claim that it is still making, or publishes the will. */
   private move(storm: Storm): undefined {
     const { dice, sim, connection: old } = this;
-    const connection = sim.connect(device, dice.pick(sim.world.shape.gateways));
+    const connection = sim.connect(device, dice.pick(sim.world.members));
     this.connection = connection;
     connection.whenOpen = () => connection.publish(this.key(), "online");
     if (!old) return;

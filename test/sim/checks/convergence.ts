@@ -1,11 +1,27 @@
+import { voteBody } from "../../../edge/protocol/votes.js";
+import { clockKey } from "../../../shared/inner-keys.js";
+import { stageOf } from "../../../shared/membership.js";
 import { noTag } from "../../../shared/tags.js";
 import type { World } from "../world/world.js";
 import type { Ledger } from "./ledger.js";
 
+export function unfinishedMove(world: World, { stages }: Ledger): string | undefined {
+  const { layout, previous } = world.latest;
+  if (previous) return `the move to configuration ${layout.configuration} is not over`;
+  for (const { id, process, drive } of world.hosts) {
+    if (!process || !world.isActive(id)) continue;
+    if (stageOf(stages.of(id)) < stageOf(world.latest)) return `${id} is still at stage ${stageOf(stages.of(id))}`;
+    if (drive.isDamaged) continue;
+    const vote = drive.store?.notes("vote", voteBody).get(`${clockKey}#${layout.configuration}`);
+    if (vote?.accepted) return `${id} has accepted a proposal that nobody finishes`;
+  }
+  return undefined;
+}
+
 /** The first piece of background work that the live gateways have yet to do, if there is any. */
 export function unfinishedBackgroundWork(world: World, ledger: Ledger): string | undefined {
   for (const { id, machine } of world.gateways) {
-    if (!machine) continue;
+    if (!machine || !world.isActive(id)) continue;
     const { owedKeys, heldBytes } = machine.node.context.store.totals;
     if (owedKeys > 0) return `${id} owes the workers ${owedKeys} keys`;
     if (machine.node.gateway.history.firstAfter("")) return `${id} has history that is not archived`;

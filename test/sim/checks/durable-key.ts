@@ -1,6 +1,7 @@
-import type { Layout } from "../../../shared/layout.js";
+import { type Layout, type Member, workersOf } from "../../../shared/layout.js";
 import { higher, noTag, type Tag } from "../../../shared/tags.js";
 import type { RowChange } from "../world/recorded-store.js";
+import type { Stages } from "./stages.js";
 import { Violation } from "./violation.js";
 
 export interface DurableRow {
@@ -15,25 +16,19 @@ export interface DurableRow {
  */
 export class DurableKey {
   readonly rows = new Map<string, DurableRow>();
-  /** The highest tag that a quorum of workers has ever had at one moment. */
+  /** The highest tag that a quorum of any one set of workers has ever had at one moment. */
   persisted = noTag;
   /** What each node held before it lost a disk. What it said then was true, and still counts. */
   private readonly lost = new Map<DurableRow, DurableRow[]>();
   private readonly everCommitted = new Set<Tag>([noTag]);
-  private readonly gateways: DurableRow[];
-  private readonly workers: DurableRow[];
-  private readonly gatewayQuorum: number;
-  private readonly workerQuorum: number;
+  private readonly persistedByCoding = new Map<number, Tag>();
+  /** For each configuration, the highest tag that each gateway has had committed while it was there. */
+  private readonly committedIn = new Map<number, Map<string, Tag>>();
 
   constructor(
     private readonly key: string,
-    private readonly layout: Layout,
-  ) {
-    this.gateways = layout.gateways.map(({ id }) => this.row(id));
-    this.workers = layout.workers.map(({ id }) => this.row(id));
-    this.gatewayQuorum = layout.gateways.length - layout.gatewayFailures;
-    this.workerQuorum = layout.workers.length - layout.workerFailures;
-  }
+    private readonly stages: Stages,
+  ) {}
 
   row(node: string): DurableRow {
     let row = this.rows.get(node);
@@ -44,9 +39,16 @@ export class DurableKey {
     return row;
   }
 
-  /** The least that any quorum of gateways could report as its highest tag. */
+  /** The least that a read may return. A configuration counts once no read can finish in the one before it. */
   get readFloor(): Tag {
-    return this.gateways.map((row) => row.tag).sort()[this.gatewayQuorum - 1] as Tag;
+    const { stages } = this;
+    let floor = noTag;
+    for (const [at, layout] of stages.layouts.entries()) {
+      const before = stages.layouts[at - 1];
+      if (stages.isRestored(layout)) floor = this.leastHighestIn(layout);
+      else if (!before || stages.isSealed(before)) floor = higher(floor, this.leastHighestIn(layout));
+    }
+    return floor;
   }
 
   wasCommitted(tag: Tag): boolean {
@@ -54,7 +56,27 @@ export class DurableKey {
   }
 
   isCommittedOnQuorum(tag: Tag): boolean {
-    return this.countEver(this.gateways, (row) => row.tag >= tag) >= this.gatewayQuorum;
+    return this.stages.layouts.some((layout) => this.finishedIn(layout) >= tag);
+  }
+
+  noteCommitted(node: string): void {
+    const { configuration } = this.stages.of(node).layout;
+    const tags = this.committedIn.get(configuration) ?? new Map<string, Tag>();
+    this.committedIn.set(configuration, tags.set(node, higher(tags.get(node) ?? noTag, this.row(node).tag)));
+  }
+
+  /** All that a quorum has of an ended configuration, a quorum of the next must have too. */
+  checkTransferred(): void {
+    const { stages, key } = this;
+    for (const [at, next] of stages.layouts.entries()) {
+      const ended = stages.layouts[at - 1];
+      if (!ended || !stages.hasEnded(ended)) continue;
+      const due = stages.isRestored(next) ? this.persistedIn(ended) : this.finishedIn(ended);
+      if (this.finishedIn(next) < due)
+        throw new Violation("transfer", `configuration ${next.configuration}'s gateways lack ${due} of ${key}`);
+      if (this.persistedIn(next) < this.persistedIn(ended))
+        throw new Violation("transfer", `coding ${next.coding}'s workers lack ${this.persistedIn(ended)} of ${key}`);
+    }
   }
 
   replaced(node: string, now: DurableRow): void {
@@ -65,9 +87,10 @@ export class DurableKey {
 
   gatewayChanged(gateway: string, change: RowChange): void {
     const { kind, tag } = change;
+    const { layout } = this.stages.of(gateway);
     if (kind === "advance" && !this.everCommitted.has(tag)) {
-      const count = this.countEver(this.gateways, (row) => holdsOrIsPast(row, tag));
-      if (count < this.gatewayQuorum) {
+      const count = this.countEver(this.rowsOf(layout.gateways), (row) => holdsOrIsPast(row, tag));
+      if (count < layout.gateways.length - layout.gatewayFailures) {
         throw new Violation("invariant 1", `${gateway} committed ${tag} of ${this.key}, which only ${count} had`);
       }
       this.everCommitted.add(tag);
@@ -77,6 +100,8 @@ export class DurableKey {
       throw new Violation("invariant 4", `${gateway} let go of ${tag} of ${this.key} before the workers had it`);
     }
     this.apply(gateway, change);
+    this.noteCommitted(gateway);
+    if (this.stages.hasEnded(layout)) this.checkTransferred();
   }
 
   workerChanged(worker: string, change: RowChange): void {
@@ -85,22 +110,54 @@ export class DurableKey {
       throw new Violation("invariant 3", `${worker} would offer ${tag} of ${this.key}, which was never committed`);
     }
     this.apply(worker, change);
-    if (this.workers.filter((row) => holdsOrIsPast(row, tag)).length >= this.workerQuorum)
+    const layout = this.stages.seating(worker);
+    const workers = this.rowsOf(workersOf(layout));
+    if (workers.filter((row) => holdsOrIsPast(row, tag)).length >= workers.length - layout.workerFailures) {
+      this.persistedByCoding.set(layout.coding, higher(this.persistedIn(layout), tag));
       this.persisted = higher(this.persisted, tag);
-    if (this.persisted !== noTag && !this.survivesWorkerLosses()) {
-      throw new Violation(
-        "invariant 6",
-        `after ${worker}'s ${change.kind}, ${this.persisted} of ${this.key} is at risk`,
-      );
     }
+    const { latest } = this.stages;
+    const persisted = this.persistedIn(layout);
+    if (layout.coding !== latest.layout.coding && layout.coding !== latest.previous?.coding) this.checkTransferred();
+    else if (persisted !== noTag && !this.survivesWorkerLosses(layout, workers, persisted))
+      throw new Violation("invariant 6", `after ${worker}'s ${change.kind}, ${persisted} of ${this.key} is at risk`);
   }
 
-  private survivesWorkerLosses(): boolean {
+  /** The highest tag that a quorum committed while they were in this configuration. */
+  private finishedIn(layout: Layout): Tag {
+    return this.tagsIn(layout)[layout.gatewayFailures] as Tag;
+  }
+
+  /** The least that any quorum of this configuration could report as its highest tag. */
+  private leastHighestIn(layout: Layout): Tag {
+    const { gateways, gatewayFailures } = layout;
+    // A tag that was lost with a disk counts only if it had finished.
+    const kept = gateways.map(({ id }) => {
+      const [then, now] = [this.committedIn.get(layout.configuration)?.get(id) ?? noTag, this.row(id).tag];
+      return then < now ? then : now;
+    });
+    return higher(kept.sort()[gateways.length - gatewayFailures - 1] as Tag, this.finishedIn(layout));
+  }
+
+  private tagsIn({ configuration, gateways }: Layout): Tag[] {
+    const tags = this.committedIn.get(configuration);
+    return gateways.map(({ id }) => tags?.get(id) ?? noTag).sort();
+  }
+
+  private persistedIn({ coding }: Layout): Tag {
+    return this.persistedByCoding.get(coding) ?? noTag;
+  }
+
+  private rowsOf(members: readonly Member[]): DurableRow[] {
+    return members.map(({ id }) => this.row(id));
+  }
+
+  private survivesWorkerLosses({ k, workerFailures }: Layout, workers: DurableRow[], persisted: Tag): boolean {
     // A worker that has yet to regain the version it lost is itself one of the losses.
-    const repairing = this.workers.filter((row) => this.lost.has(row) && !row.held.includes(this.persisted));
-    const needed = this.layout.k + Math.max(0, this.layout.workerFailures - repairing.length);
-    const holders = (tag: Tag) => this.workers.filter((row) => row.held.includes(tag)).length;
-    return this.workers.some((row) => row.held.some((tag) => tag >= this.persisted && holders(tag) >= needed));
+    const repairing = workers.filter((row) => this.lost.has(row) && !row.held.includes(persisted));
+    const needed = k + Math.max(0, workerFailures - repairing.length);
+    const holders = (tag: Tag) => workers.filter((row) => row.held.includes(tag)).length;
+    return workers.some((row) => row.held.some((tag) => tag >= persisted && holders(tag) >= needed));
   }
 
   private countEver(rows: DurableRow[], holds: (row: DurableRow) => boolean): number {

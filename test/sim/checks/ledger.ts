@@ -1,39 +1,46 @@
 import type { Layout } from "../../../shared/layout.js";
+import { type Membership, stageOf } from "../../../shared/membership.js";
 import type { Store } from "../../../shared/store/store.js";
 import type { DiskObserver } from "../world/drive.js";
-import type { RowChange } from "../world/recorded-store.js";
+import type { StoreChange } from "../world/recorded-store.js";
 import { DurableKey } from "./durable-key.js";
+import { Stages } from "./stages.js";
 import { Values } from "./values.js";
 import { Violation } from "./violation.js";
 
 /** Follows each disk commit. Whenever a store is opened, the bytes on its disk must say what the ledger says. */
 export class Ledger implements DiskObserver {
-  readonly values: Values;
+  readonly values = new Values();
+  readonly stages: Stages;
   readonly keys = new Map<string, DurableKey>();
 
-  constructor(private readonly layout: Layout) {
-    this.values = new Values(layout);
+  constructor(layout: Layout) {
+    this.stages = new Stages(layout);
   }
 
   of(key: string): DurableKey {
     let durable = this.keys.get(key);
     if (!durable) {
-      durable = new DurableKey(key, this.layout);
+      durable = new DurableKey(key, this.stages);
       this.keys.set(key, durable);
     }
     return durable;
   }
 
-  committed(node: string, changes: readonly RowChange[]): void {
-    const isGateway = this.isGateway(node);
+  committed(node: string, changes: readonly StoreChange[]): void {
     for (const change of changes) {
+      if (change.kind === "move") {
+        this.moved(node, change.membership);
+        continue;
+      }
       if (change.kind === "add") this.checkBytes(node, change.key, change.tag, change.bytes);
-      if (isGateway) this.of(change.key).gatewayChanged(node, change);
+      if (this.stages.isGateway(node)) this.of(change.key).gatewayChanged(node, change);
       else this.of(change.key).workerChanged(node, change);
     }
   }
 
   opened(node: string, store: Store): void {
+    this.stages.entered(node, store.membership);
     let heldBytes = 0;
     for (const [key, durable] of this.keys) {
       const { tag, owed, versions } = store.get(key);
@@ -50,18 +57,24 @@ export class Ledger implements DiskObserver {
   }
 
   replaced(node: string, store: Store): void {
+    this.stages.formatted(node, store.membership);
     for (const [key, durable] of this.keys) {
       const { tag, owed, versions } = store.get(key);
       durable.replaced(node, { tag, owed, held: versions.map((version) => version.tag) });
     }
   }
 
-  private isGateway(node: string): boolean {
-    return this.layout.gateways.some(({ id }) => id === node);
+  private moved(node: string, membership: Membership): void {
+    const endsMove = !membership.previous && stageOf(membership) > stageOf(this.stages.latest);
+    this.stages.entered(node, membership);
+    for (const durable of this.keys.values()) {
+      durable.noteCommitted(node);
+      if (endsMove) durable.checkTransferred();
+    }
   }
 
   private checkBytes(node: string, key: string, tag: string, bytes: Uint8Array): void {
-    if (this.isGateway(node)) this.values.checkValue(key, tag, bytes);
-    else this.values.checkFragment(key, tag, node, bytes);
+    if (this.stages.isGateway(node)) this.values.checkValue(key, tag, bytes);
+    else this.values.checkFragment(key, tag, node, this.stages.seating(node), bytes);
   }
 }

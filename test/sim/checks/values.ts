@@ -5,17 +5,14 @@ import { Violation } from "./violation.js";
 interface Named {
   readonly key: string;
   readonly value: Uint8Array;
-  fragments?: Uint8Array[];
+  /** By coding. */
+  fragments?: Map<number, Uint8Array[]>;
 }
 
 /** Invariant 5: wherever a tag turns up with bytes, they are those that its writer first sent. */
 export class Values {
   private readonly byTag = new Map<Tag, Named>();
-  private readonly shape: Shape;
-
-  constructor(layout: Layout) {
-    this.shape = new Shape(layout);
-  }
+  private readonly shapes = new Map<number, Shape>();
 
   sent(key: string, tag: Tag, value: Uint8Array): void {
     if (this.byTag.has(tag)) this.checkValue(key, tag, value);
@@ -37,10 +34,14 @@ export class Values {
     if (size !== this.named(key, tag).value.length) throw new Violation("invariant 5", `${tag} has two sizes`);
   }
 
-  checkFragment(key: string, tag: Tag, worker: string, fragment: Uint8Array): void {
+  checkFragment(key: string, tag: Tag, worker: string, layout: Layout, fragment: Uint8Array): void {
     const named = this.named(key, tag);
-    named.fragments ??= this.shape.code.encode(named.value, this.shape.workerPositions);
-    if (Buffer.compare(fragment, named.fragments[this.shape.workerPosition(worker)] as Uint8Array) !== 0) {
+    const shape = this.shapes.get(layout.coding) ?? new Shape(layout);
+    this.shapes.set(layout.coding, shape);
+    named.fragments ??= new Map();
+    const fragments = named.fragments.get(layout.coding) ?? shape.code.encode(named.value, shape.workerPositions);
+    named.fragments.set(layout.coding, fragments);
+    if (Buffer.compare(fragment, fragments[shape.workerPosition(worker)] as Uint8Array) !== 0) {
       throw new Violation("invariant 5", `${worker} holds a wrong fragment for ${tag} of ${key}`);
     }
   }

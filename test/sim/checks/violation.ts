@@ -1,6 +1,8 @@
 export type Rule =
   | `invariant ${1 | 2 | 3 | 4 | 5 | 6}`
   | "durability"
+  | "configurations"
+  | "transfer"
   | "linearizability"
   | "write order"
   | "flush"

@@ -1,3 +1,4 @@
+import { hasGateway } from "../../../shared/membership.js";
 import { Violation } from "../checks/violation.js";
 import type { Simulation } from "../simulation.js";
 import type { PlainClient } from "./plain-client.js";
@@ -31,23 +32,32 @@ function isUndisputed({ visits }: PlainClient): boolean {
   );
 }
 
-export function surplusConnection(clients: readonly PlainClient[]): string | undefined {
-  for (const client of clients) {
+/** A gateway that leaves turns its devices away, and publishes no wills for them. */
+function hasLeftSince({ world, ledger }: Simulation, { gateway, socket }: Visit): boolean {
+  const { layouts } = ledger.stages;
+  const joined = layouts.findIndex((layout) => hasGateway(layout, gateway));
+  const hasLeft = layouts.slice(joined).some((layout) => !hasGateway(layout, gateway));
+  return hasLeft && world.gateway(gateway).machine !== socket.process;
+}
+
+export function surplusConnection(sim: Simulation): string | undefined {
+  for (const client of sim.plainClients) {
     const open = client.visits.filter(({ socket }) => socket.isOpenAtGateway);
     if (open.length > 1) return `${client.id} is connected to ${open.map(({ gateway }) => gateway).join(" and ")}`;
     const last = client.visits.at(-1);
-    if (last?.socket.destroyed && !last.socket.abandoned && isUndisputed(client))
+    if (last?.socket.destroyed && !last.socket.abandoned && isUndisputed(client) && !hasLeftSince(sim, last))
       return `${last.gateway} ended ${client.id}'s newest connection`;
   }
   return undefined;
 }
 
 /** A client whose last connection broke, and whose retained will its live gateway has not stored. */
-export function missingWill({ plainClients, world, ledger }: Simulation): string | undefined {
+export function missingWill(sim: Simulation): string | undefined {
+  const { plainClients, world, ledger } = sim;
   for (const client of plainClients) {
     const last = client.visits.at(-1);
     if (!last?.will?.retain || !last.connected || last.leftPolitely || last.socket.isOpenAtGateway) continue;
-    if (!isUndisputed(client) || !world.gateway(last.gateway).machine) continue;
+    if (!isUndisputed(client) || !world.gateway(last.gateway).machine || hasLeftSince(sim, last)) continue;
     if (!last.will.versions.some(({ key, tag }) => ledger.of(key).isCommittedOnQuorum(tag)))
       return `${last.gateway} never applied "${last.will.text}"`;
   }

@@ -124,7 +124,7 @@ export class PlainClient {
     for (const { socket } of this.visits) socket.close(false);
     this.kept = false;
     this.whenConnected = () => this.disconnect();
-    this.connect(this.sim.world.dice.pick(this.sim.world.shape.gateways));
+    this.connect(this.sim.world.dice.pick(this.sim.world.members));
   }
 
   publish(outgoing: Outgoing): Publish {

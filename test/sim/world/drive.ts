@@ -4,11 +4,11 @@ import { totalDoubt } from "../../../shared/store/doubts.js";
 import { salvage } from "../../../shared/store/salvage.js";
 import { Store } from "../../../shared/store/store.js";
 import { MemoryDisk } from "./memory-disk.js";
-import { RecordedStore, type RowChange } from "./recorded-store.js";
+import { RecordedStore, type StoreChange } from "./recorded-store.js";
 
 /** How the checks follow a host's disk. */
 export interface DiskObserver {
-  committed(node: string, changes: readonly RowChange[]): void;
+  committed(node: string, changes: readonly StoreChange[]): void;
   opened(node: string, store: Store): void;
   /** The node has a new disk, with whatever could be saved from the old one. */
   replaced(node: string, store: Store): void;
@@ -60,8 +60,8 @@ export class Drive {
     this.disk.loseUncommitted();
   }
 
-  wipe(doubt = totalDoubt): void {
-    this.replace((blank) => Store.format(blank, this.incarnation + 1, this.membership, doubt));
+  wipe(doubt = totalDoubt, membership = this.membership): void {
+    this.replace((blank) => Store.format(blank, this.incarnation + 1, membership, doubt));
   }
 
   salvage(owesLostBytes: boolean): void {

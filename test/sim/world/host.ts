@@ -27,6 +27,8 @@ export class Host<M extends Machine = Machine> implements Surroundings {
   /** Undefined while the process is down, and a new one after each restart. */
   process: Process<M> | undefined;
   stage = 0;
+  /** Switched off for good. */
+  isGone = false;
   readonly drive: Drive;
   /** Called after the process has stopped over damage to its disk. */
   onDamage = (): void => {};
@@ -69,6 +71,7 @@ export class Host<M extends Machine = Machine> implements Surroundings {
   }
 
   start(): void {
+    if (this.isGone) return;
     this.guard(() => {
       this.process ??= this.boot(this);
     });

@@ -1,3 +1,4 @@
+import type { Membership } from "../../../shared/membership.js";
 import { Store } from "../../../shared/store/store.js";
 import type { Tag } from "../../../shared/tags.js";
 
@@ -6,12 +7,23 @@ export type RowChange =
   | { kind: "advance"; key: string; tag: Tag; owed: number }
   | { kind: "drop"; key: string; tag: Tag };
 
+export type StoreChange = RowChange | { kind: "move"; membership: Membership };
+
 /** The real store, which also lists its changes: one turn can commit a tag and overtake it, and both need checking. */
 export class RecordedStore extends Store {
-  readonly changes: RowChange[] = [];
+  readonly changes: StoreChange[] = [];
 
   /** Seeds have few keys, and must still meet a fold that is half done. */
   protected override readonly rowsPerSlice = 1;
+
+  override get membership(): Membership {
+    return super.membership;
+  }
+
+  override set membership(membership: Membership) {
+    super.membership = membership;
+    this.changes.push({ kind: "move", membership });
+  }
 
   override add(key: string, tag: Tag, size: number, bytes: Uint8Array, at?: number): void {
     super.add(key, tag, size, bytes, at);

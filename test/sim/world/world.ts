@@ -4,11 +4,12 @@ import { FrontDoor } from "../../../edge/door/front-door.js";
 import { GatewaySeat } from "../../../edge/gateway-seat.js";
 import { Context, type GatewaySettings } from "../../../edge/protocol/context.js";
 import { type Layout, Shape } from "../../../shared/layout.js";
-import { type Membership, settledIn } from "../../../shared/membership.js";
+import { activeGateways, activeWorkers, type Membership, settledIn, stageOf } from "../../../shared/membership.js";
 import { Follower, type Resident } from "../../../shared/protocol/follower.js";
 import { type Machine, type Network, tickMs } from "../../../shared/protocol/network.js";
-import { totalDoubt } from "../../../shared/store/doubts.js";
+import { noDoubt, totalDoubt } from "../../../shared/store/doubts.js";
 import { Store } from "../../../shared/store/store.js";
+import { uint } from "../../../shared/wire/fields.js";
 import type { Message } from "../../../shared/wire/messages.js";
 import { Agenda } from "./agenda.js";
 import type { Dice } from "./dice.js";
@@ -33,15 +34,23 @@ export interface WorldSettings {
 /** A cluster and its clients on one thread. It runs processes and breaks things, and judges nothing. */
 export class World {
   readonly agenda = new Agenda();
+  /** Of the first configuration. */
   readonly shape: Shape;
   readonly links: Links;
-  readonly gateways: Host<FrontDoor>[];
-  readonly workers: Host<WorkerSeat>[];
+  /** These two include those that have left, and those that have yet to join. */
+  readonly gateways: Host<FrontDoor>[] = [];
+  readonly workers: Host<WorkerSeat>[] = [];
   readonly hosts: Host[] = [];
   /** How long a host takes to notice that a link broke or mended. */
   noticeMs = (): number => 1;
   readonly first: Membership;
+  /** The furthest that any disk has got. */
+  latest: Membership;
+  readonly proposed: Layout[] = [];
   doubtAfterWipe = totalDoubt;
+  /** Breaks the seal between configurations, to show that the checks notice. */
+  ignoresStages = false;
+  private readonly gatewaySettings: GatewaySettings;
   private readonly byId = new Map<string, Host>();
 
   constructor(
@@ -59,35 +68,58 @@ export class World {
       (id) => this.host(id).stage,
     );
     this.first = settledIn(settings.layout);
-    const now = () => this.agenda.now;
+    this.latest = this.first;
     const history = { filters: [], ageMsMax: Number.POSITIVE_INFINITY, entriesMax: Number.POSITIVE_INFINITY };
-    const gatewaySettings = {
+    this.gatewaySettings = {
       ...settings,
       alwaysStore: [],
       recodeBytesPerSecond: 1_000_000,
       owns: () => true,
       history: { ...history, ...settings.history },
-      now,
+      now: () => this.agenda.now,
     };
-    const bootGateway = (host: Surroundings) => {
-      const context = new Context(host.id, host.openStore(), host, dice.random, gatewaySettings);
+    for (const id of shape.gateways) this.addGateway(id);
+    for (const id of shape.workers) this.addWorker(id, this.first);
+    this.agenda.after(tickMs, () => this.tick());
+  }
+
+  /** The proposals that may yet be decided. */
+  get pending(): Layout[] {
+    return this.proposed.filter(({ configuration }) => configuration > this.latest.layout.configuration);
+  }
+
+  /** The gateways of the latest configuration. */
+  get members(): string[] {
+    return this.latest.layout.gateways.map(({ id }) => id);
+  }
+
+  isActive(node: string): boolean {
+    return [...activeGateways(this.latest), ...activeWorkers(this.latest)].some(({ id }) => id === node);
+  }
+
+  addGateway(id: string): void {
+    const boot = (host: Surroundings) => {
+      const context = new Context(id, host.openStore(), host, this.dice.random, this.gatewaySettings);
       // Sabotage works on the world's shape.
-      if (context.shape.layout.configuration === 1) context.shape = shape;
+      if (context.shape.layout.configuration === 1) context.shape = this.shape;
       const seat = new GatewaySeat(context, () => {
         const door = new FrontDoor(context, host, silentLog);
-        observer.gatewayStarted(host.id, door);
+        this.observer.gatewayStarted(id, door);
         return door;
       });
       return { follower: seat.follower, machine: () => seat.door };
     };
-    const bootWorker = (host: Surroundings) => {
+    this.gateways.push(this.add(id, boot));
+  }
+
+  addWorker(address: string, membership: Membership): void {
+    const boot = (host: Surroundings) => {
       const store = host.openStore();
-      const seat = new WorkerSeat(host.id, store, host, dice.random, { repairBytesPerSecond: 1_000_000, now });
-      return { follower: new Follower(store.membership, host, seat, host.id), machine: () => seat };
+      const settings = { repairBytesPerSecond: 1_000_000, now: () => this.agenda.now };
+      const seat = new WorkerSeat(address, store, host, this.dice.random, settings);
+      return { follower: new Follower(store.membership, host, seat, address), machine: () => seat };
     };
-    this.gateways = shape.gateways.map((id) => this.add(id, bootGateway));
-    this.workers = shape.workers.map((id) => this.add(id, bootWorker));
-    this.agenda.after(tickMs, () => this.tick());
+    this.workers.push(this.add(address, boot, membership));
   }
 
   /** A client always starts from the first configuration, as one with old addresses would. */
@@ -98,18 +130,35 @@ export class World {
     });
   }
 
-  add<M extends Machine>(id: string, boot: (host: Surroundings) => Process<M>): Host<M> {
-    const host = new Host(id, this.agenda, this.links, this.observer, this.first, boot, () => [...this.byId.keys()]);
+  add<M extends Machine>(id: string, boot: (host: Surroundings) => Process<M>, membership = this.first): Host<M> {
+    const observer: DiskObserver = {
+      ...this.observer,
+      committed: (node, changes) => {
+        this.observer.committed(node, changes);
+        for (const change of changes) if (change.kind === "move") this.moved(host, change.membership);
+      },
+    };
+    const host: Host<M> = new Host(id, this.agenda, this.links, observer, membership, boot, () => [
+      ...this.byId.keys(),
+    ]);
     this.hosts.push(host);
     this.byId.set(id, host);
     for (const peer of this.hosts) if (!peer.process && peer.id !== id) host.believedDown.add(peer.id);
     host.onDamage = () => {
-      host.drive.salvage(this.shape.workers.includes(id));
+      host.drive.salvage(this.isWorker(id));
       this.noticeLinks();
       this.agenda.after(1, () => this.restart(id));
     };
     host.start();
     return host;
+  }
+
+  has(id: string): boolean {
+    return this.byId.has(id);
+  }
+
+  isWorker(id: string): boolean {
+    return this.workers.some((host) => host.id === id);
   }
 
   host(id: string): Host {
@@ -125,6 +174,11 @@ export class World {
   crash(...ids: string[]): void {
     for (const id of ids) this.host(id).crash();
     this.noticeLinks();
+  }
+
+  kill(...ids: string[]): void {
+    for (const id of ids) this.host(id).isGone = true;
+    this.crash(...ids);
   }
 
   restart(...ids: string[]): void {
@@ -148,10 +202,30 @@ export class World {
 
   /** Whether a node's disk has all that it should. */
   isWhole({ id, drive }: Host): boolean {
-    if (drive.isDamaged || drive.incarnation === 1) return !drive.isDamaged;
+    if (drive.isDamaged) return false;
+    if (drive.incarnation === 1 && (this.latest === this.first || !this.isGateway(id))) return true;
     if (drive.hasUncommitted) return false;
     const { doubts, totals } = drive.store ?? new Store(drive.disk);
-    return !doubts.first && (totals.owedKeys === 0 || this.shape.gateways.includes(id));
+    return !doubts.first && (totals.owedKeys === 0 || !this.isWorker(id));
+  }
+
+  /** Whether a gateway has taken in all that came before a layout. If a move ends first, it is as good as wiped. */
+  hasArrived(id: string, { configuration }: Layout): boolean {
+    const { drive } = this.host(id);
+    if (configuration === 1) return true;
+    if (drive.isDamaged || drive.hasUncommitted) return false;
+    const store = drive.store ?? new Store(drive.disk);
+    const { layout, previous } = store.membership;
+    if (layout.configuration !== configuration) return layout.configuration > configuration;
+    const hasHistory = store.notes("store", uint).get("history-arrived") === configuration;
+    return !previous || (hasHistory && !store.moreDoubts("awaited", totalDoubt).first);
+  }
+
+  /** Whether a gateway is sure not to have told anyone that it has arrived in the layout that is being moved to. */
+  awaits(id: string, layout: Layout): boolean {
+    const { drive } = this.host(id);
+    const isPlain = drive.incarnation === 1 && !drive.isDamaged && !drive.hasUncommitted;
+    return isPlain && layout === this.latest.layout && this.latest.previous !== null && !this.hasArrived(id, layout);
   }
 
   /** Loses all that is sent in this one direction, until the returned function is called. */
@@ -173,6 +247,23 @@ export class World {
     }
   }
 
+  private isGateway(id: string): boolean {
+    return this.gateways.some((host) => host.id === id);
+  }
+
+  /** A node that finds itself outside drops its data, as a berth does. */
+  private moved(host: Host, membership: Membership): void {
+    if (stageOf(membership) > stageOf(this.latest)) this.latest = membership;
+    if ([...activeGateways(membership), ...activeWorkers(membership)].some(({ id }) => id === host.id)) return;
+    this.agenda.after(1, () => {
+      const { store, hasUncommitted } = host.drive;
+      if (store?.membership !== membership || store.totals.changes === 0 || hasUncommitted) return;
+      this.crash(host.id);
+      host.drive.wipe(noDoubt, membership);
+      this.restart(host.id);
+    });
+  }
+
   private isLinked(host: Host, peer: Host): boolean {
     return peer.process !== undefined && !this.links.isCut(host.id, peer.id) && !this.links.isCut(peer.id, host.id);
   }
@@ -188,7 +279,7 @@ export class World {
         host.heardIncarnations.set(from, incarnation);
       }
       host.run((machine) => {
-        for (const message of messages) machine.receive(from, message, stage);
+        for (const message of messages) machine.receive(from, message, this.ignoresStages ? host.stage : stage);
       });
     };
   }

@@ -1,0 +1,80 @@
+import { isDeepStrictEqual } from "node:util";
+import { type Layout, workersOf } from "../../../shared/layout.js";
+import { hasGateway, type Membership, settledIn, stageOf } from "../../../shared/membership.js";
+import { Violation } from "./violation.js";
+
+/** The sequence of configurations, as the disks have recorded it. */
+export class Stages {
+  /** The furthest that any disk has got. */
+  latest: Membership;
+  /** Oldest first. */
+  readonly layouts: Layout[];
+  private readonly byStage = new Map<number, Membership>();
+  private readonly byNode = new Map<string, Membership>();
+  /** The latest configuration that each node has ever recorded, on any of its disks. */
+  private readonly furthest = new Map<string, number>();
+
+  constructor(first: Layout) {
+    this.latest = settledIn(first);
+    this.layouts = [first];
+    this.byStage.set(stageOf(this.latest), this.latest);
+  }
+
+  of(node: string): Membership {
+    return this.byNode.get(node) ?? settledIn(this.layouts[0] as Layout);
+  }
+
+  isGateway(node: string): boolean {
+    return this.layouts.some((layout) => hasGateway(layout, node));
+  }
+
+  /** The first layout of a worker's coding. */
+  seating(worker: string): Layout {
+    const layout = this.layouts.find((one) => workersOf(one).some(({ id }) => id === worker));
+    if (!layout) throw new Violation("configurations", `${worker} stores fragments, and is in no configuration`);
+    return layout;
+  }
+
+  /** Whether too few gateways are left in a configuration for anything to finish there. */
+  isSealed({ gateways, gatewayFailures, configuration }: Layout): boolean {
+    return gateways.filter(({ id }) => (this.furthest.get(id) ?? 0) > configuration).length > gatewayFailures;
+  }
+
+  hasEnded({ configuration }: Layout): boolean {
+    return configuration < (this.latest.previous ?? this.latest.layout).configuration;
+  }
+
+  /** A new disk may start from any stage that there has been. */
+  formatted(node: string, membership: Membership): void {
+    this.byNode.delete(node);
+    this.entered(node, membership);
+  }
+
+  entered(node: string, membership: Membership): void {
+    const stage = stageOf(membership);
+    const before = stageOf(this.of(node));
+    if (stage < before) throw new Violation("configurations", `${node} fell from stage ${before} to ${stage}`);
+    const known = this.byStage.get(stage);
+    if (!known) this.extend(node, membership);
+    else if (!isDeepStrictEqual(known, membership))
+      throw new Violation("configurations", `${node} disagrees with another node about stage ${stage}`);
+    this.byNode.set(node, membership);
+    this.furthest.set(node, Math.max(this.furthest.get(node) ?? 0, membership.layout.configuration));
+  }
+
+  private extend(node: string, next: Membership): void {
+    const { latest } = this;
+    const stage = stageOf(next);
+    const follows = stage === stageOf(latest) + 1 && isDeepStrictEqual(next.previous ?? next.layout, latest.layout);
+    if (!follows && !next.fromCloud)
+      throw new Violation("configurations", `${node}'s stage ${stage} does not follow from stage ${stageOf(latest)}`);
+    this.byStage.set(stage, next);
+    this.latest = next;
+    if (next.previous) this.layouts.push(next.layout);
+  }
+
+  /** Whether a configuration was imposed, so that the writes which the one before had not flushed are given up. */
+  isRestored({ configuration }: Layout): boolean {
+    return this.byStage.get(2 * configuration)?.fromCloud === true;
+  }
+}

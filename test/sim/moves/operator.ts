@@ -1,0 +1,78 @@
+import { type Layout, workersOf } from "../../../shared/layout.js";
+import { activeGateways, activeWorkers, type Membership, stageOf } from "../../../shared/membership.js";
+import { idle } from "../../../shared/protocol/follower.js";
+import type { Message } from "../../../shared/wire/messages.js";
+import type { Simulation } from "../simulation.js";
+import type { Host } from "../world/host.js";
+
+/** What a move changes. Naming workers, or any figure of theirs, makes a new coding. */
+export interface Change extends Partial<Pick<Layout, "gatewayFailures" | "workerFailures" | "k" | "d">> {
+  readonly gateways?: readonly string[];
+  readonly workers?: readonly string[];
+}
+
+/** Does what `ledge add`, `ledge reconfigure` and `ledge restore` do. It surveys by looking at the disks. */
+export class Operator {
+  private readonly host: Host;
+  private codings = 1;
+
+  constructor(private readonly sim: Simulation) {
+    this.host = sim.world.addClient("operator", () => ({ ...idle, move: () => true }));
+  }
+
+  /** Starts the nodes that the next layout needs. */
+  prepare({ gateways, workers, ...figures }: Change): Layout {
+    const { world } = this.sim;
+    const current = world.latest.layout;
+    const members = (ids: readonly string[]) => ids.map((id) => ({ id, url: "" }));
+    const recodes = workers ?? figures.workerFailures ?? figures.k ?? figures.d;
+    const layout = {
+      ...current,
+      ...figures,
+      configuration: current.configuration + 1,
+      coding: recodes === undefined ? current.coding : ++this.codings,
+      gateways: gateways ? members(gateways) : current.gateways,
+      workers: workers ? members(workers) : current.workers,
+    };
+    for (const { id } of layout.gateways) if (!world.has(id)) world.addGateway(id);
+    for (const { id } of workersOf(layout)) if (!world.has(id)) world.addWorker(id, world.latest);
+    world.proposed.push(layout);
+    return layout;
+  }
+
+  propose(layout: Layout, gateway: string): void {
+    this.tell(gateway, this.sim.world.latest, { kind: "propose", layout });
+  }
+
+  restore(gateways: readonly string[]): Layout {
+    const { world } = this.sim;
+    const { layout: previous, clock } = world.latest;
+    const layout = { ...this.prepare({ gateways }), configuration: previous.configuration + 1000 };
+    const restored = { layout, previous, fromCloud: true, clock: clock + 2 ** 30 };
+    for (const { id } of [...world.gateways, ...world.workers]) this.tell(id, restored);
+    return layout;
+  }
+
+  /** Whether the command would now say that the nodes of `previous` may be switched off. */
+  isOver(layout: Layout, previous: Layout): boolean {
+    const { world, ledger } = this.sim;
+    const over = 2 * layout.configuration + 1;
+    const unaware = (members: Layout["gateways"]): number =>
+      members.filter(({ id }) => !world.host(id).process || stageOf(ledger.stages.of(id)) < over).length;
+    if (stageOf(world.latest) > over) return true;
+    if (unaware(layout.gateways) > layout.gatewayFailures) return false;
+    return previous.coding === layout.coding || unaware(workersOf(layout)) <= layout.workerFailures;
+  }
+
+  /** The nodes of a layout that are no longer needed. */
+  freed(layout: Layout): string[] {
+    const { latest } = this.sim.world;
+    const used = [...activeGateways(latest), ...activeWorkers(latest)].map(({ id }) => id);
+    return [...layout.gateways, ...workersOf(layout)].map(({ id }) => id).filter((id) => !used.includes(id));
+  }
+
+  private tell(node: string, membership: Membership, ...messages: Message[]): void {
+    const hello = { kind: "membership", membership } as const;
+    this.sim.world.links.send(this.host.id, node, [hello, ...messages], stageOf(membership));
+  }
+}
