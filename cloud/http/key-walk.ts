@@ -1,4 +1,5 @@
 import { compareKeys, filterProblem } from "../../shared/keys.js";
+import { payloadBytesOf } from "../../shared/sealed.js";
 import type { KeyRow } from "../dashboard/shapes.js";
 import type { CloudReader } from "../reader.js";
 
@@ -45,7 +46,7 @@ export async function walkKeys(
       const settled = disputed ? await reader.get(key, { signal }) : undefined;
       if (settled === null || (!settled && size === 0)) continue;
       if (keys.length === limit) return { keys, next: position };
-      keys.push({ key, version: settled?.version ?? tag, size: settled?.value.length ?? size });
+      keys.push({ key, version: settled?.version ?? tag, size: settled?.value.length ?? payloadBytesOf(size) });
       skipped = branchOf?.(key);
       seek(skipped ? skipped + pastAnything : key);
     }

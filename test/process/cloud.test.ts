@@ -70,7 +70,9 @@ test("the library reads values, keys and history, and loads neither SQLite nor a
   const all = await collect(cloud.history("lab/1", { from: "1h" }));
   expect(all.map((entry) => entry.json().at)).toEqual(range(3000));
   const { time } = all[1500];
-  expect(await collect(cloud.history("lab/1", { to: time }))).toHaveLength(all.findIndex((entry) => entry.time >= time));
+  expect(await collect(cloud.history("lab/1", { to: time }))).toHaveLength(
+    all.findIndex((entry) => entry.time >= time),
+  );
   expect((await collect(cloud.history("lab/gone"))).map(({ deleted }) => deleted)).toEqual([false, true]);
   const script = `await import("ledge-store/cloud");
     console.log(Object.keys((await import("node:module")).createRequire(process.cwd() + "/").cache).join())`;
@@ -119,6 +121,7 @@ test.each([
   ["history/lab/1?from=2025-02-30", 400, "INVALID_ARGUMENT"],
   ["keys?limit=0", 400, "INVALID_ARGUMENT"],
   ["events?filter=a%23", 400, "INVALID_FILTER"],
+  ["series/lab/1?from=soon", 400, "INVALID_ARGUMENT"],
   ["nothing", 404, "NO_SUCH_ROUTE"],
   ["values/page", 405, "METHOD_NOT_ALLOWED", "PUT"],
 ])("%s is refused with %i %s", async (path, status, code, method = "GET") => {
