@@ -1,5 +1,7 @@
+import { RoutedStore } from "./routed-store.js";
+import { Connections } from "../shared/client/domains.js";
 import { type CallOptions, timeoutOf } from "../shared/client/calls.js";
-import { discover } from "../shared/client/discovery.js";
+import { type Cluster, discover } from "../shared/client/discovery.js";
 import { LedgeError } from "../shared/errors.js";
 import { ConnectedStore } from "./connected-store.js";
 import type { Store } from "./store.js";
@@ -15,5 +17,8 @@ export async function connect(options: ConnectOptions): Promise<Store> {
     throw new LedgeError("INVALID_ARGUMENT", "No gateway was named.", 'Pass { gateways: ["mqtt://host:1883"] }.');
   }
   const cluster = await discover(options.gateways, "gateways", options);
-  return new ConnectedStore(cluster, timeoutOf(options));
+  const timeout = timeoutOf(options);
+  const attach = (one: Cluster): ConnectedStore => new ConnectedStore(one, timeout);
+  if (cluster.domains.length <= 1) return attach(cluster);
+  return new RoutedStore(new Connections(cluster, options.gateways, "gateways", timeout, attach));
 }

@@ -77,6 +77,9 @@ export class Workload {
     sim.finishCalls();
     this.user().flush();
     sim.finishCalls();
+    for (const key of this.keys) cloud.get(key);
+    cloud.list("#");
+    sim.finishCalls();
   }
 
   /** Most name the latest version that anyone was told of, and some come in pairs. */
@@ -105,7 +108,7 @@ export class Workload {
   /** The old gateway finds out late. Then it gives up a claim that it is still making, or publishes the will. */
   private move(storm: Storm): undefined {
     const { dice, sim, connection: old } = this;
-    const connection = sim.connect(device, dice.pick(sim.world.shape.gateways));
+    const connection = sim.connect(device, dice.pick(sim.world.members));
     this.connection = connection;
     connection.whenOpen = () => connection.publish(this.key(), "online");
     if (!old) return;
