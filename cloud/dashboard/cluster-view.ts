@@ -70,11 +70,15 @@ function domainView(domain: DomainReport, now: number, isOnly: boolean): HTMLEle
   const since = (label: string, moment: Moment | null): HTMLElement =>
     moment === null
       ? figure(label, "Not yet", "Since this worker started")
-      : figure(label, format.ago(now - format.msOf(moment)), format.dateTime(format.msOf(moment)));
+      : figure(
+          label,
+          format.ago(now - format.msOf(moment)).replace("just", "Just"),
+          format.dateTime(format.msOf(moment)),
+        );
   const total = (name: "diskBytes" | "heldBytes"): string =>
     format.bytes(workers.reduce((sum, node) => sum + (node.up ? (node[name] ?? 0) : 0), 0));
   const waiting =
-    backlogAgeMs === null ? "Nothing waits for the cloud" : `Oldest waits ${format.duration(backlogAgeMs)}`;
+    backlogAgeMs === null ? "Nothing waits for the cloud" : `The oldest has waited ${format.duration(backlogAgeMs)}`;
   const backlog =
     quiet || backlogKeys === null
       ? figure("Backlog", "Unknown", "The site is quiet")

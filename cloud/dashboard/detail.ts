@@ -21,7 +21,7 @@ export class Detail {
     this.chart = new Chart(now);
   }
 
-  draw(key: string | undefined): void {
+  draw(key: string | undefined, isTreeEmpty: boolean): void {
     const { value, error } = key === undefined ? {} : this.values.want(key);
     const cut = (key ?? "").lastIndexOf("/") + 1;
     setText(byId("key-parent"), key?.slice(0, cut) ?? "");
@@ -31,7 +31,7 @@ export class Detail {
     if (key === undefined || !value?.bytes) {
       this.chart.hide();
       setText(byId("key-facts"), "");
-      setContent(byId("no-value"), [this.absence(key, value, error)]);
+      setContent(byId("no-value"), key === undefined && !isTreeEmpty ? [] : [this.absence(key, value, error)]);
       return;
     }
     setContent(byId("no-value"), []);

@@ -42,7 +42,7 @@ function draw(): void {
   document.title = `${isCluster ? "Cluster" : (key ?? "Keys")} · Ledge`;
   if (isCluster) detail.pause();
   else {
-    detail.draw(key);
+    detail.draw(key, tree.rows.length === 0);
     list.draw();
   }
 }

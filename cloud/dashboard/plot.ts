@@ -22,7 +22,7 @@ export function createPlot(frame: HTMLElement, zoomed: (span: Span) => void, poi
   const options: UPlot.Options = {
     ...size(),
     ms: 1,
-    padding: [12, 24, 0, 0],
+    padding: [12, 30, 0, 0],
     legend: { show: false },
     cursor: { y: false, drag: { x: true, y: false, setScale: false }, points: { size: 8, fill: colour("--accent") } },
     scales: { x: { range: (_, from, to) => (from === to ? [from - 5000, to + 5000] : [from, to]) } },
