@@ -19,7 +19,7 @@ export function bytes(count: number): string {
   if (count < 1024) return `${count} B`;
   const power = Math.min(4, Math.floor(Math.log2(count) / 10));
   const scaled = count / 1024 ** power;
-  return `${scaled.toFixed(scaled < 10 ? 1 : 0)} ${"KMGT"[power - 1]}iB`;
+  return `${scaled.toFixed(scaled < 10 ? 1 : 0)}\u00a0${"KMGT"[power - 1]}iB`;
 }
 
 export function duration(ms: number): string {

@@ -34,7 +34,7 @@ export function healthOf(report: ClusterReport | undefined, error: string | unde
     const silence =
       quiet.siteHeardAt === null
         ? "This worker has not heard from a gateway since it started."
-        : `A gateway was last heard ${format.ago(now - format.msOf(quiet.siteHeardAt))}.`;
+        : `No gateway has been heard for ${format.duration(now - format.msOf(quiet.siteHeardAt))}.`;
     const headline = `The site${domains.length > 1 ? ` of ${quiet.name}` : ""} has gone quiet.`;
     const detail = `${silence} You see the last values that reached the cloud.`;
     return { tone: "warn", summary: "Site quiet", warning: [headline, detail] };
