@@ -1,0 +1,36 @@
+import type { Server } from "node:http";
+import type { Socket } from "node:net";
+import type { Duplex } from "node:stream";
+
+const firstByteTimeoutMs = 10_000;
+const connectFirstByte = 0x10;
+const tlsFirstByte = 0x16;
+
+export interface Protocols {
+  readonly http: Server;
+  /** On the HTTP port there is none. */
+  readonly mqtt?: ((stream: Duplex) => void) | undefined;
+  readonly tls?: ((socket: Socket) => void) | undefined;
+}
+
+/** Lets one port serve MQTT, HTTP and TLS, by a connection's first byte. */
+export function sortByFirstByte(socket: Socket, { http, mqtt, tls }: Protocols): void {
+  const drop = (): void => void socket.destroy();
+  const timer = setTimeout(drop, firstByteTimeoutMs).unref();
+  socket
+    .on("error", drop)
+    .once("end", drop)
+    .once("close", () => clearTimeout(timer));
+  socket.once("data", (first: Buffer) => {
+    clearTimeout(timer);
+    socket.off("end", drop).pause().unshift(first);
+    if (tls && first[0] === tlsFirstByte) {
+      tls(socket);
+      return;
+    }
+    // Every HTTP method starts with a capital letter, and no MQTT connection can.
+    if (mqtt && (first[0] === connectFirstByte || !/[A-Z]/.test(first.toString("latin1", 0, 1)))) mqtt(socket);
+    else http.emit("connection", socket);
+    socket.resume();
+  });
+}
