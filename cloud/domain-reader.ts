@@ -41,10 +41,15 @@ export class DomainReader {
 
   read(key: string, options: CallOptions): Promise<Found> {
     const late = (): LedgeError => timedOut(this.cluster, `Reading ${quote(ownerOf(key))} from the cloud`);
-    return this.calls.run<Found>(options, late, (settle) => this.client.read(key, settle));
+    return this.calls.run<Found>(options, late, (settle) => {
+      this.cluster.access.require("mayRead", key);
+      return this.client.read(key, settle);
+    });
   }
 
   async list(selection: Selection, after: string, options: CallOptions): Promise<Page> {
+    if (typeof selection === "string") this.cluster.access.require("mayFollow", selection);
+    else this.cluster.access.require("mayRead", selection.prefix);
     const late = (): LedgeError => timedOut(this.cluster, "Listing keys in the cloud");
     const page = await this.calls.run<Page>(options, late, (settle) => this.client.list(selection, after, settle));
     return { ...page, entries: page.entries.filter(({ key }) => this.owns(key)) };

@@ -1,12 +1,13 @@
 import type { CallOptions } from "../shared/client/calls.js";
 import { LedgeError } from "../shared/errors.js";
+import type { Credentials } from "../shared/net/credentials.js";
 import type { HistoryEntry, PersistedEntry } from "./entries.js";
 import { CloudReader, type HistoryOptions } from "./reader.js";
 
 export { type ErrorCode, LedgeError } from "../shared/errors.js";
 export type { CallOptions, HistoryEntry, HistoryOptions, PersistedEntry };
 
-export interface ConnectOptions extends CallOptions {
+export interface ConnectOptions extends CallOptions, Credentials {
   /** Addresses such as mqtt://w1:1983. Any one is enough to find the rest. */
   readonly workers: readonly string[];
 }

@@ -2,10 +2,12 @@ import { type CallOptions, timeoutOf } from "../shared/client/calls.js";
 import { discover } from "../shared/client/discovery.js";
 import { Connections, domainsOfFilter } from "../shared/client/domains.js";
 import { liveKeys, pages } from "../shared/client/scan.js";
+import { fixedCredentials } from "../shared/client/sign-in.js";
 import { domainOf } from "../shared/domains.js";
 import { tailName } from "../shared/history/segments.js";
 import { innerPrefix } from "../shared/inner-keys.js";
 import { checkFilter, checkKey } from "../shared/keys.js";
+import type { Credentials } from "../shared/net/credentials.js";
 import type { Found } from "../shared/protocol/found.js";
 import { higherOfPages, type Page, type Selection } from "../shared/protocol/listing.js";
 import { DomainReader } from "./domain-reader.js";
@@ -22,9 +24,13 @@ export interface HistoryOptions extends CallOptions {
 
 /** Reads what has been persisted, in any domain, from workers alone. It may lag the site. */
 export class CloudReader {
-  static async connect(addresses: readonly string[], options: CallOptions): Promise<CloudReader> {
+  static async connect(
+    addresses: readonly string[],
+    options: CallOptions & Credentials,
+    credentials = fixedCredentials(addresses, options),
+  ): Promise<CloudReader> {
     const timeout = timeoutOf(options);
-    const first = await discover(addresses, "workers", options);
+    const first = await discover(addresses, "workers", credentials, options);
     return new CloudReader(
       new Connections(first, addresses, "workers", timeout, (cluster) => new DomainReader(cluster, timeout)),
     );

@@ -9,6 +9,7 @@ import { addMoveCommands } from "./cli/moves.js";
 import { type ClientFlags, callOptionsOf, openStore, withClientOptions } from "./cli/options.js";
 import { exitCode } from "./cli/output.js";
 import { addReplayCommand } from "./cli/replay.js";
+import { addSecurityCommands } from "./cli/security.js";
 
 const exitCodes: Partial<Record<ErrorCode, number>> = {
   INVALID_ARGUMENT: exitCode.usage,
@@ -29,6 +30,7 @@ const program = new Command("ledge")
   );
 addClusterCommands(program);
 addMoveCommands(program);
+addSecurityCommands(program);
 addKeyCommands(program);
 addHistoryCommands(program);
 addReplayCommand(withClientOptions(program.command("replay")), async (command) => {

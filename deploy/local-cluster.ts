@@ -5,6 +5,7 @@ import { fileURLToPath } from "node:url";
 import { startSensors } from "../devices/sensors.js";
 import { LedgeError } from "../shared/errors.js";
 import { print } from "./cli/output.js";
+import { usesBundles } from "./config/provision.js";
 import { type Config, nodesOf, urlOf } from "./config/schema.js";
 
 const bin = fileURLToPath(new URL("./ledge.js", import.meta.url));
@@ -16,6 +17,7 @@ function shellWord(text: string): string {
 function welcome(dir: string, config: Config, sensors: boolean): string {
   const ledge = process.env.npm_lifecycle_event ? "npx ledge" : "ledge";
   const where = relative(".ledge", dir) === "" ? "" : ` --dir ${shellWord(dir)}`;
+  const shown = (url: string): string => (config.tls ? url.replace(":", "s:") : url);
   const [first] = config.gateways;
   const commands = [
     ...(sensors ? ["watch 'demo/#'"] : []),
@@ -25,12 +27,14 @@ function welcome(dir: string, config: Config, sensors: boolean): string {
     "status",
   ];
   return [
-    `Ledge is up. Devices connect to ${config.gateways.map((node) => urlOf("mqtt", node)).join(", ")}.`,
-    ...config.workers.slice(0, 1).map((node) => `The dashboard is at ${urlOf("http", node)}/`),
+    `Ledge is up. Devices connect to ${config.gateways.map((node) => shown(urlOf("mqtt", node))).join(", ")}.`,
+    ...config.workers.slice(0, 1).map((node) => `The dashboard is at ${shown(urlOf("http", node))}/`),
     "",
     "Try, in another terminal:",
     ...commands.map((command) => `  ${ledge} ${command}${where}`),
-    `  mosquitto_sub -h ${first?.host} -p ${first?.mqtt_port} -t '#' -v`,
+    config.tls
+      ? `  ${ledge} user add viewer --read '#'${where}`
+      : `  mosquitto_sub -h ${first?.host} -p ${first?.mqtt_port} -t '#' -v`,
     "",
     `Ctrl-C stops it. The data stays in ${dir}.`,
     "",
@@ -39,6 +43,14 @@ function welcome(dir: string, config: Config, sensors: boolean): string {
 
 /** Runs every node as a child process. One that dies later stays down, so that failures can be tried out. */
 export async function runLocalCluster(dir: string, config: Config, { sensors }: { sensors: boolean }): Promise<void> {
+  if (usesBundles(config))
+    throw new LedgeError(
+      "BAD_CONFIG",
+      "This cluster's nodes run from bundles.",
+      "Start each on its host with `ledge node ID --dir BUNDLE`.",
+    );
+  if (sensors && config.tls)
+    throw new LedgeError("INVALID_ARGUMENT", "The simulated sensors cannot sign in.", "Leave out --sensors or --tls.");
   const env = { LEDGE_LOG_LEVEL: "warn", ...process.env };
   const children = new Map<string, ChildProcess>(
     nodesOf(config).map(({ id }) => [id, fork(bin, ["node", id, "--dir", dir], { env })]),

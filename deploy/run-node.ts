@@ -1,15 +1,22 @@
+import { join } from "node:path";
 import { setTimeout as pause } from "node:timers/promises";
 import { setFlagsFromString } from "node:v8";
-import { pino } from "pino";
+import { type Logger, pino } from "pino";
 import { keysOfDomain, mainDomain } from "../shared/domains.js";
+import { LedgeError } from "../shared/errors.js";
 import type { LoadRoutes } from "../shared/node/http.js";
 import { LedgeNode } from "../shared/node/node.js";
 import type { Role } from "../shared/node/role.js";
-import type { NodeSettings } from "../shared/node/settings.js";
+import { Guard } from "../shared/node/security/guard.js";
+import { OwnCertificate } from "../shared/node/security/own-certificate.js";
+import { UserGossip } from "../shared/node/security/user-gossip.js";
+import { Users } from "../shared/node/security/users.js";
+import { type NodeSettings, ownCredentials } from "../shared/node/settings.js";
 import { tickMs } from "../shared/protocol/network.js";
 import { homeOf } from "./config/layouts.js";
 import { loadConfig } from "./config/load.js";
-import { type Config, nodeNamed, nodesOf, urlOf } from "./config/schema.js";
+import { isLoopback } from "./config/provision.js";
+import { type Config, type NodeConfig, nodeNamed, nodesOf, urlOf } from "./config/schema.js";
 
 const readyWaitMs = 3000;
 
@@ -23,18 +30,42 @@ const engineFlags = [
   "--heap-growing-percent=50",
 ];
 
+/** A node's public name may not lead back to it from inside a container or from behind a router. */
+function ownUrl({ listenHost, mqttPort }: NodeSettings): string {
+  const host = { "0.0.0.0": "127.0.0.1", "::": "::1" }[listenHost] ?? listenHost;
+  return `mqtt://${host.includes(":") ? `[${host}]` : host}:${mqttPort}`;
+}
+
+function securityOf(
+  dir: string,
+  config: Config,
+  { id, host, listen = host }: NodeConfig,
+  log: Logger,
+): NodeSettings["security"] {
+  if (config.tls) {
+    const guard = new Guard(new OwnCertificate(dir, id), new Users(join(dir, id, "users")), config.allow_plain, log);
+    return { guard, gossip: new UserGossip(guard) };
+  }
+  if (isLoopback(listen) || config.allow_anonymous) return undefined;
+  throw new LedgeError(
+    "BAD_CONFIG",
+    `${id} would listen on ${listen} without authentication, so anyone who can reach it could read and change everything.`,
+    "Make the cluster with `ledge init --gateway-hosts … --worker-hosts …`, or set allow_anonymous = true in ledge.toml.",
+  );
+}
+
 interface Duties {
   readonly role: Role;
   readonly routes?: LoadRoutes;
   close?(): Promise<void>;
 }
 
-async function workerDuties(config: Config, { id, urls }: NodeSettings, node: () => LedgeNode): Promise<Duties> {
+async function workerDuties(config: Config, settings: NodeSettings, node: () => LedgeNode): Promise<Duties> {
   const [{ workerRole }, { Sources }] = await Promise.all([
     import("../cloud/role.js"),
     import("../cloud/http/sources.js"),
   ]);
-  const sources = new Sources(urls.get(id) as string, node);
+  const sources = new Sources(ownUrl(settings), () => ownCredentials(settings), node);
   const role = workerRole({
     repairBytesPerSecond: config.repair_bytes_per_second,
     now: Date.now,
@@ -87,6 +118,7 @@ export async function runNode(dir: string, id: string): Promise<void> {
     mqttPort: own.mqtt_port,
     httpPort: own.http_port,
     log,
+    security: securityOf(dir, config, own, log),
   };
   const duties = await (settings.role === "worker" ? workerDuties : gatewayDuties)(config, settings, () => node);
   const node: LedgeNode = new LedgeNode(settings, duties.role, (error) => {

@@ -1,8 +1,9 @@
 import { type Member, splitAddress, workersOf } from "../shared/layout.js";
 import { activeGateways, activeWorkers, type Membership, stageOf } from "../shared/membership.js";
+import type { Credentials } from "../shared/net/credentials.js";
 import type { NodeStatus, Seat } from "../shared/node/status.js";
-import { clientHello, type Message } from "../shared/wire/messages.js";
-import { visit } from "./visit.js";
+import { clientHello } from "../shared/wire/messages.js";
+import { type VisitOptions, visit } from "./visit.js";
 
 export type NodeReport = Member & {
   readonly role: NodeStatus["role"];
@@ -31,17 +32,17 @@ export interface Directory {
   readonly memberships: readonly Membership[];
   /** Any nodes besides their members. These addresses win over those that the nodes give. */
   readonly nodes: readonly Member[];
+  readonly credentials: Credentials;
 }
 
 /** Resolves with the node's status, or with why there is none. */
 async function ask(
   cluster: string,
   { id, url }: Member,
-  timeoutMs: number,
+  options: VisitOptions,
   scrub: boolean,
 ): Promise<NodeStatus | string> {
-  const requests: Message[] = [...(scrub ? [{ kind: "scrub" } as const] : []), { kind: "ask-status", id: 0 }];
-  const answer = await visit(url, clientHello, requests, timeoutMs);
+  const answer = await visit(url, clientHello, scrub ? [{ kind: "scrub" }] : [], options);
   if (typeof answer === "string") return answer;
   const isRight = answer.id === id && answer.seats[0]?.membership.layout.cluster === cluster;
   return isRight ? answer : "another cluster's node has its address";
@@ -75,7 +76,7 @@ export async function survey(directory: Directory, timeoutMs: number, { scrub = 
     const asking = wanted().map(async ({ id, url }) => {
       if (asked.has(id)) return;
       asked.set(id, { url, answer: "" });
-      const answer = await ask(cluster, { id, url }, timeoutMs, scrub);
+      const answer = await ask(cluster, { id, url }, { timeoutMs, credentials: directory.credentials }, scrub);
       asked.set(id, { url, answer });
       for (const { membership } of typeof answer === "string" ? [] : answer.seats) {
         const known = newest.get(membership.layout.domain);

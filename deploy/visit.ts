@@ -1,14 +1,25 @@
 import { stageOf } from "../shared/membership.js";
+import type { Credentials } from "../shared/net/credentials.js";
 import { Link } from "../shared/net/link.js";
 import type { NodeStatus } from "../shared/node/status.js";
-import type { Message, Of } from "../shared/wire/messages.js";
+import { adminName, clientHello, type Message, type Of } from "../shared/wire/messages.js";
 
-/** Links to one node just long enough to send these, which end with a request for its status. Gives that, or why not. */
+export interface VisitOptions {
+  readonly timeoutMs: number;
+  readonly credentials: Credentials;
+  onMessage?(message: Message): void;
+}
+
+export function adminHello(cluster: string): Of<"hello"> {
+  return { ...clientHello, cluster, node: adminName };
+}
+
+/** Links to one node just long enough to send these. Gives its status afterwards, or why there is none. */
 export function visit(
   url: string,
   hello: Of<"hello">,
   messages: Message[],
-  timeoutMs: number,
+  options: VisitOptions,
 ): Promise<NodeStatus | string> {
   return new Promise((resolve) => {
     const finish = (result: NodeStatus | string): void => {
@@ -16,15 +27,22 @@ export function visit(
       link.stop();
       resolve(result);
     };
-    const timer = setTimeout(() => finish("it did not answer in time"), timeoutMs);
-    const link = new Link(url, () => hello, {
-      vet: () => undefined,
-      opened(pipe, { membership }) {
-        for (const message of messages) pipe.frames.add(stageOf(membership), message);
-        pipe.flush();
+    const timer = setTimeout(() => finish("it did not answer in time"), options.timeoutMs);
+    const link = new Link(
+      url,
+      () => options.credentials,
+      () => hello,
+      {
+        vet: () => undefined,
+        opened(pipe, { membership }) {
+          for (const message of [...messages, { kind: "ask-status", id: 0 } as const])
+            pipe.frames.add(stageOf(membership), message);
+          pipe.flush();
+        },
+        received: (message) =>
+          message.kind === "status" ? finish(JSON.parse(message.json) as NodeStatus) : options.onMessage?.(message),
+        closed: (_pipe, reason) => finish(reason),
       },
-      received: (message) => message.kind === "status" && finish(JSON.parse(message.json) as NodeStatus),
-      closed: (_pipe, reason) => finish(reason),
-    });
+    );
   });
 }

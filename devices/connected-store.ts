@@ -94,6 +94,7 @@ export class ConnectedStore implements Store {
 
   async *keys(filter = "#", options: CallOptions = {}): AsyncIterableIterator<string> {
     checkFilter(filter);
+    this.cluster.access.require("mayFollow", filter);
     yield* liveKeys(
       (after) => this.list(filter, after, options),
       (key) => this.read(key, false, options, (found) => found),
@@ -102,6 +103,7 @@ export class ConnectedStore implements Store {
 
   watch(filter: string, options: CallOptions = {}): AsyncIterableIterator<Change> {
     checkFilter(filter);
+    this.cluster.access.require("mayFollow", filter);
     return this.watches.start(filter, timeoutOf(options, this.timeout), options.signal);
   }
 
@@ -137,6 +139,8 @@ export class ConnectedStore implements Store {
     return this.calls.run<Written>(options, late, (settle) => {
       checkKey(key);
       const ifVersion = conditionOf(options);
+      this.cluster.access.require("mayWrite", key);
+      if (ifVersion !== undefined) this.cluster.access.require("mayRead", key);
       const ttlMs = ttlMsOf(options);
       const value = sealed();
       this.reserve(value.length);
@@ -195,6 +199,7 @@ export class ConnectedStore implements Store {
     const late = (): LedgeError => timedOut(this.cluster, `Reading ${quote(key)}`);
     return this.calls.run<T>(options, late, (settle) => {
       checkKey(key);
+      this.cluster.access.require("mayRead", key);
       return this.client.read(key, withValue, (outcome) =>
         settle(outcome === "uplink-down" ? uplinkDown(key) : present(outcome)),
       );

@@ -5,6 +5,7 @@ export type ErrorCode =
   | "BAD_INPUT"
   | "CLOSED"
   | "DAMAGED"
+  | "FORBIDDEN"
   | "INVALID_ARGUMENT"
   | "INVALID_FILTER"
   | "INVALID_KEY"

@@ -1,13 +1,15 @@
+import type { HttpBindings } from "@hono/node-server";
 import type { Context } from "hono";
 import { LedgeError, quote } from "../../shared/errors.js";
 import { checkFilter, checkKey } from "../../shared/keys.js";
+import { accessOf } from "../../shared/node/security/http-sign-in.js";
 import type { TimeRange } from "../history.js";
 import { timeRange } from "../times.js";
 import { HttpError } from "./errors.js";
 
-/** Every route asks this before it shows a key or anything of it. Middleware narrows it by setting `mayRead`. */
+/** Every route asks this before it shows a key or anything of it. */
 export function readableKeys(context: Context): (key: string) => boolean {
-  return context.get("mayRead") ?? (() => true);
+  return accessOf((context.env as HttpBindings).incoming)?.mayRead ?? (() => false);
 }
 
 function decoded(text: string): string {

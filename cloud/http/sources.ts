@@ -1,3 +1,4 @@
+import type { Credentials } from "../../shared/net/credentials.js";
 import type { LedgeNode } from "../../shared/node/node.js";
 import type { Tag } from "../../shared/tags.js";
 import { CloudReader } from "../reader.js";
@@ -10,12 +11,13 @@ export class Sources {
 
   constructor(
     private readonly ownUrl: string,
+    private readonly credentials: () => Credentials,
     readonly node: () => LedgeNode,
   ) {}
 
   /** It connects when first needed, so that a worker nobody reads from pays nothing. */
   reader(): Promise<CloudReader> {
-    this.connecting ??= CloudReader.connect([this.ownUrl], {}).catch((error) => {
+    this.connecting ??= CloudReader.connect([this.ownUrl], {}, this.credentials).catch((error) => {
       this.connecting = undefined;
       throw error;
     });

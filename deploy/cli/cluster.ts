@@ -1,16 +1,13 @@
 import { existsSync } from "node:fs";
+import { join } from "node:path";
 import type { Command } from "commander";
 import { LedgeError } from "../../shared/errors.js";
 import type { ClusterFlags } from "../config/create.js";
 import type { Config } from "../config/schema.js";
-import { type ClientFlags, wholeNumber, withClientOptions, withDir } from "./options.js";
+import { type ClientFlags, commaList, repeated, wholeNumber, withClientOptions, withDir } from "./options.js";
 import { counted, print } from "./output.js";
 
 type InitFlags = ClusterFlags & { dir: string };
-
-function repeated(value: string, earlier: string[] = []): string[] {
-  return [...earlier, value];
-}
 
 function withShapeOptions(command: Command): Command {
   return withDir(command)
@@ -25,6 +22,8 @@ function withShapeOptions(command: Command): Command {
     .option("--cache-bytes <bytes>", "persisted values that each gateway keeps (default: 1 GiB)", wholeNumber)
     .option("--always-store <filter>", "store matching publishes even without retain; may be repeated", repeated)
     .option("--history <filter>", "keep every version of matching keys in the cloud; may be repeated", repeated)
+    .option("--tls", "make a certificate authority, and have every client sign in")
+    .option("--allow-plain", "with TLS, also let devices send passwords over plain TCP")
     .option("--from <file>", "take the whole configuration from this ledge.toml, which may name domains")
     .option("--gateway-failures <count>", "gateways that may fail (default: 1 from 3 gateways up)", wholeNumber)
     .option("--worker-failures <count>", "workers that may fail (default: 1 from 4 workers up)", wholeNumber)
@@ -41,7 +40,7 @@ export function survival(gatewayFailures: number, workerFailures: number): strin
 
 async function init(flags: InitFlags): Promise<Config> {
   const { createCluster } = await import("../config/create.js");
-  const config = createCluster(flags.dir, flags);
+  const config = await createCluster(flags.dir, flags);
   const size = `${counted(config.gateways.length, "gateway")} and ${counted(config.workers.length, "worker")}`;
   await print(
     `Created ${size} in ${flags.dir}. This cluster survives ${survival(config.gateway_failures, config.worker_failures)}.\n`,
@@ -64,6 +63,8 @@ async function existing(flags: InitFlags, command: Command): Promise<Config> {
     cacheBytes: config.cache_bytes,
     alwaysStore: config.always_store,
     history: config.history,
+    tls: config.tls,
+    allowPlain: config.allow_plain,
   };
   for (const option of command.options) {
     const name = option.attributeName();
@@ -94,12 +95,19 @@ export function addClusterCommands(program: Command): void {
   withShapeOptions(program.command("up").description("run every node of a local cluster, creating it if needed"))
     .option("--sensors", "also run a few simulated sensors")
     .action(up);
-  withShapeOptions(program.command("init").description("create a loopback cluster, open to local clients")).action(
-    async (flags: InitFlags) => {
-      await init(flags);
-      await print("Start it with `ledge up`, or one node at a time with `ledge node ID`.\n");
-    },
-  );
+  withShapeOptions(
+    program.command("init").description("create a cluster: open and on loopback, or with TLS on named hosts"),
+  )
+    .option("--gateway-hosts <hosts>", "the gateways' host names, such as gw1,gw2,gw3; it implies --tls", commaList)
+    .option("--worker-hosts <hosts>", "the workers' host names", commaList)
+    .action(async (flags: InitFlags) => {
+      const config = await init(flags);
+      const { usesBundles } = await import("../config/provision.js");
+      const start = usesBundles(config)
+        ? `Move each folder in ${join(flags.dir, "bundles")} to its host, and run \`ledge node ID --dir FOLDER\` there.`
+        : "Start it with `ledge up`, or one node at a time with `ledge node ID`.";
+      await print(`${start}${config.tls ? " Then let devices in with `ledge user add`." : ""}\n`);
+    });
   withDir(program.command("node <id>").description("run one node in the foreground"))
     .addHelpText(
       "after",

@@ -1,17 +1,10 @@
 import { type Command, Option } from "commander";
 import { mainDomain } from "../../shared/domains.js";
 import type { AddFlags } from "../config/add.js";
-import { wholeNumber, withClientOptions, withDir } from "./options.js";
+import { commaList, wholeNumber, withClientOptions, withDir } from "./options.js";
 import { print } from "./output.js";
 
 const moveSeconds = 24 * 3600;
-
-function ids(text: string): string[] {
-  return text
-    .split(",")
-    .map((id) => id.trim())
-    .filter(Boolean);
-}
 
 function withMoveOptions(command: Command): Command {
   return withClientOptions(command, moveSeconds)
@@ -30,7 +23,8 @@ export function addMoveCommands(program: Command): void {
     .option("--http-port <port>", "its HTTP port", wholeNumber)
     .addHelpText("after", "\nExample:\n  ledge add g4")
     .action(async (id: string, flags: AddFlags) => {
-      const { role, host, mqtt_port } = (await import("../config/add.js")).addNode(id, flags);
+      const { role, host, mqtt_port, bundle } = await (await import("../config/add.js")).addNode(id, flags);
+      if (bundle) await print(`Move ${bundle} to ${host}, as its --dir.\n`);
       await print(
         `Prepared ${id} at ${host}:${mqtt_port}. Start it with \`ledge node ${id}\`, then name it in \`ledge reconfigure --${role}s\`.\n`,
       );
@@ -38,8 +32,8 @@ export function addMoveCommands(program: Command): void {
   withMoveOptions(
     program.command("reconfigure").description("change the gateways, the workers or the code while the site runs"),
   )
-    .option("--gateways <ids>", "all the new gateways, such as g1,g4,g5", ids)
-    .option("--workers <ids>", "all the new workers", ids)
+    .option("--gateways <ids>", "all the new gateways, such as g1,g4,g5", commaList)
+    .option("--workers <ids>", "all the new workers", commaList)
     .option("--worker-failures <count>", "workers that may fail (default: as now, if the size allows)", wholeNumber)
     .option("--d <count>", "workers that help to regenerate a fragment", wholeNumber)
     .option("--k <count>", "fragments that decode a value", wholeNumber)
@@ -51,7 +45,7 @@ export function addMoveCommands(program: Command): void {
   withMoveOptions(
     program.command("restore").description("start a destroyed site again on new gateways, from the workers"),
   )
-    .requiredOption("--gateways <ids>", "the new gateways", ids)
+    .requiredOption("--gateways <ids>", "the new gateways", commaList)
     .option("--accept-loss", "go ahead even if a quorum of the old gateways is serving")
     .addHelpText(
       "after",

@@ -1,10 +1,10 @@
 import { type Command, InvalidArgumentError } from "commander";
 import type { CloudReader } from "../../cloud/reader.js";
 import type { Store } from "../../devices/index.js";
+import type { Credentials } from "../../shared/net/credentials.js";
+import type { SignInFlags } from "../security/credentials.js";
 
-export interface ClientFlags {
-  readonly dir: string;
-  readonly url?: string[];
+export interface ClientFlags extends SignInFlags {
   readonly timeout: number;
 }
 
@@ -16,6 +16,17 @@ export function wholeNumber(text: string): number {
 export function seconds(text: string): number {
   if (Number(text) > 0) return Number(text);
   throw new InvalidArgumentError("It must be a number of seconds, above 0.");
+}
+
+export function repeated(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value];
+}
+
+export function commaList(text: string): string[] {
+  return text
+    .split(",")
+    .map((item) => item.trim())
+    .filter(Boolean);
 }
 
 export function withDir(command: Command): Command {
@@ -30,6 +41,9 @@ export function withClientOptions(command: Command, defaultTimeout = 10): Comman
       "a node's address, such as mqtt://gw1:1883, instead of --dir; may be repeated",
       addAddresses,
     )
+    .option("--ca <file>", "with --url, the certificate authority of a cluster with TLS")
+    .option("--cert <file>", "sign in with this client certificate and key")
+    .option("--user <name>", "sign in as this user, with the password in LEDGE_PASSWORD")
     .option("--timeout <seconds>", "how long to wait for the cluster", seconds, defaultTimeout);
 }
 
@@ -42,6 +56,10 @@ async function addressesOf(flags: ClientFlags, layer: "gateways" | "workers"): P
   return loadConfig(flags.dir)[layer].map((node) => urlOf("mqtt", node));
 }
 
+async function signInOf(flags: ClientFlags): Promise<Credentials> {
+  return (await import("../security/credentials.js")).credentialsFor(flags);
+}
+
 export function connectTimeoutOf(flags: ClientFlags): number {
   return Math.min(flags.timeout, connectSecondsMax) * 1000;
 }
@@ -52,12 +70,19 @@ export function callOptionsOf(flags: ClientFlags): { timeout: number } {
 
 export async function openStore(flags: ClientFlags): Promise<Store> {
   const { connect } = await import("../../devices/index.js");
-  return connect({ gateways: await addressesOf(flags, "gateways"), timeout: connectTimeoutOf(flags) });
+  return connect({
+    gateways: await addressesOf(flags, "gateways"),
+    timeout: connectTimeoutOf(flags),
+    ...(await signInOf(flags)),
+  });
 }
 
 export async function openCloud(flags: ClientFlags): Promise<CloudReader> {
   const { CloudReader } = await import("../../cloud/reader.js");
-  return CloudReader.connect(await addressesOf(flags, "workers"), { timeout: connectTimeoutOf(flags) });
+  return CloudReader.connect(await addressesOf(flags, "workers"), {
+    timeout: connectTimeoutOf(flags),
+    ...(await signInOf(flags)),
+  });
 }
 
 export async function using<T extends { close(): Promise<void> }>(

@@ -16,8 +16,8 @@ export function addSecurityCommands(program: Command): void {
     .option("--days <count>", daysHelp, wholeNumber)
     .addHelpText("after", "\nExample:\n  ledge user add pump7 --write 'sensors/%u/#' --read 'commands/%u/#'")
     .action(async (name: string, flags) => (await users()).addUser(name, flags));
-  withClientOptions(user.command("rm <name>").description("remove a user, and end its connections")).action(async (name: string, flags) =>
-    (await users()).removeUser(name, flags),
+  withClientOptions(user.command("rm <name>").description("remove a user, and end its connections")).action(
+    async (name: string, flags) => (await users()).removeUser(name, flags),
   );
   withClientOptions(user.command("ls").description("list the users and their rules"))
     .option("--json", "print one JSON object a line")
@@ -25,10 +25,12 @@ export function addSecurityCommands(program: Command): void {
   withClientOptions(program.command("renew").description("renew every node's certificate, without a restart"))
     .option("--days <count>", daysHelp, wholeNumber)
     .action(async (flags) => (await renewal()).renew(flags));
-  withDir(program.command("bundle <id>").description("make a node's bundle again, without a database, after it lost its disk")).action(
-    async (id: string, flags) => (await renewal()).bundleAgain(id, flags),
-  );
-  withClientOptions(program.command("revoke <id>").description("refuse the certificates of a node that has left")).action(async (id: string, flags) =>
-    (await users()).revoke(id, flags),
-  );
+  withDir(
+    program
+      .command("bundle <id>")
+      .description("make a node's bundle again, without a database, after it lost its disk"),
+  ).action(async (id: string, flags) => (await renewal()).bundleAgain(id, flags));
+  withClientOptions(
+    program.command("revoke <id>").description("refuse the certificates of a node that has left"),
+  ).action(async (id: string, flags) => (await users()).revoke(id, flags));
 }

@@ -1,22 +1,27 @@
 import { discover } from "../../shared/client/discovery.js";
+import { fixedCredentials } from "../../shared/client/sign-in.js";
 import { settledIn } from "../../shared/membership.js";
 import { firstLayouts, memberOf } from "../config/layouts.js";
 import { loadConfig } from "../config/load.js";
 import { nodesOf } from "../config/schema.js";
 import { progressOf } from "../moves/operator.js";
+import { credentialsFor } from "../security/credentials.js";
 import { type Directory, type NodeReport, type Survey, survey } from "../survey.js";
 import { survival } from "./cluster.js";
 import { type ClientFlags, callOptionsOf, connectTimeoutOf } from "./options.js";
 import { counted, exitCode, oneLine, print } from "./output.js";
 
 export async function findDirectory(flags: ClientFlags): Promise<Directory> {
+  const credentials = credentialsFor(flags);
   if (!flags.url) {
     const config = loadConfig(flags.dir);
-    return { memberships: firstLayouts(config).map(settledIn), nodes: nodesOf(config).map(memberOf) };
+    return { memberships: firstLayouts(config).map(settledIn), nodes: nodesOf(config).map(memberOf), credentials };
   }
-  const cluster = await discover(flags.url, "gateways", { timeout: connectTimeoutOf(flags) });
+  const cluster = await discover(flags.url, "gateways", fixedCredentials(flags.url, credentials), {
+    timeout: connectTimeoutOf(flags),
+  });
   cluster.close();
-  return { memberships: [cluster.membership], nodes: [] };
+  return { memberships: [cluster.membership], nodes: [], credentials };
 }
 
 function cells(node: NodeReport): string[] {
@@ -52,6 +57,16 @@ function oldestIn(nodes: NodeReport[]): string {
   return ageMs < 1000 ? "" : ` The oldest has waited ${Math.round(ageMs / 1000).toLocaleString("en")} s.`;
 }
 
+const certificateWarningDays = 30;
+
+function expiryWarning(node: NodeReport): string {
+  if (!node.up || node.certificateExpiresAt === undefined) return "";
+  const days = Math.max(0, Math.round((node.certificateExpiresAt - Date.now()) / 86_400_000));
+  return days > certificateWarningDays
+    ? ""
+    : `Warning: ${node.id}'s certificate expires in ${counted(days, "day")}. Run \`ledge renew\`.`;
+}
+
 function summary(result: Survey): string[] {
   const {
     survivable: { gateways, workers },
@@ -67,6 +82,7 @@ function summary(result: Survey): string[] {
     gateways >= 0 && workers >= 0 ? `From here the cluster survives ${survival(gateways, workers)}.` : "",
     ...moving.map((one) => `The domain ${one.layout.domain} is moving: ${progressOf(result, one)}.`),
     `Backlog: ${counted(backlog, "key")} to persist.${oldestIn(nodes)}`,
+    ...nodes.map(expiryWarning),
   ].filter(Boolean);
 }
 

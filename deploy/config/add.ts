@@ -2,11 +2,12 @@ import { readFileSync } from "node:fs";
 import { stringify } from "smol-toml";
 import { mainDomain } from "../../shared/domains.js";
 import { LedgeError, quote } from "../../shared/errors.js";
-import { createDataFolder, hasDatabase } from "../../shared/node/data-folder.js";
-import { firstPlaces } from "../../shared/node/places.js";
+import { hasDatabase } from "../../shared/node/data-folder.js";
+import { certify, fillBundle } from "../security/bundles.js";
 import { portsPerBlock, writeConfig } from "./create.js";
 import { homeOf } from "./layouts.js";
 import { configPath, loadConfig, readText, validate } from "./load.js";
+import { createDatabases, dirOf, listenFor, usesBundles } from "./provision.js";
 import { type NodeConfig, nodesOf } from "./schema.js";
 
 export interface AddFlags {
@@ -19,7 +20,10 @@ export interface AddFlags {
 }
 
 /** Appends a spare node to ledge.toml, leaving the rest of the file as it is, and gives it an empty database. */
-export function addNode(id: string, flags: AddFlags): NodeConfig & { role: "gateway" | "worker" } {
+export async function addNode(
+  id: string,
+  flags: AddFlags,
+): Promise<NodeConfig & { role: "gateway" | "worker"; bundle: string | undefined }> {
   const { dir } = flags;
   const config = loadConfig(dir);
   const role = flags.role ?? ({ g: "gateway", w: "worker" } as const)[id[0] as "g" | "w"];
@@ -45,6 +49,7 @@ export function addNode(id: string, flags: AddFlags): NodeConfig & { role: "gate
   const node: NodeConfig = {
     id,
     host,
+    ...(config.tls && listenFor(host)),
     mqtt_port: flags.mqttPort ?? first.mqtt_port + offset,
     http_port: flags.httpPort ?? first.http_port + offset,
     ...(role === "gateway" && flags.domain && flags.domain !== mainDomain && { domain: flags.domain }),
@@ -57,13 +62,14 @@ export function addNode(id: string, flags: AddFlags): NodeConfig & { role: "gate
       `${quote(id)} cannot be added. ${grown.field}: ${grown.rule}.`,
       "See `ledge add --help`.",
     );
-  const home = homeOf(dir, grown, id);
+  const home = homeOf(dirOf(dir, grown, id), grown, id);
   if (hasDatabase(home.folder))
     throw new LedgeError("BAD_INPUT", `${home.folder} already holds data.`, "Move it away, or choose another id.");
-  for (const place of firstPlaces(home)) createDataFolder(place);
+  if (grown.tls) await certify(dir, grown, node);
+  createDatabases(dir, grown, id);
   writeConfig(
     dir,
     `${readText(readFileSync(configPath(dir))).trimEnd()}\n\n${stringify({ [layer]: [node] }).trim()}\n`,
   );
-  return { ...node, role };
+  return { ...node, role, bundle: usesBundles(grown) ? fillBundle(dir, id) : undefined };
 }

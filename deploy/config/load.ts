@@ -34,7 +34,12 @@ function clash(config: Config): Problem | undefined {
   return undefined;
 }
 
-function domainProblem(config: Config): Problem | undefined {
+/** The first broken rule that spans several fields. */
+function crossProblem(config: Config): Problem | undefined {
+  if (config.tls && config.allow_anonymous)
+    return { field: "allow_anonymous", rule: "with tls, every client must sign in" };
+  const taken = nodesOf(config).find(({ id }) => /^(secrets|bundles|admin)$/i.test(id));
+  if (taken) return { field: `id of ${taken.id}`, rule: "that name is reserved" };
   const names = [mainDomain];
   for (const [at, { name, prefix, workers }] of config.domains.entries()) {
     const field = `domains[${at}]`;
@@ -61,7 +66,7 @@ function domainProblem(config: Config): Problem | undefined {
 /** The valid configuration, or the first rule that it breaks. */
 export function validate(input: unknown): Config | Problem {
   const parsed = configSchema.safeParse(input, { reportInput: true });
-  if (parsed.success) return clash(parsed.data) ?? domainProblem(parsed.data) ?? parsed.data;
+  if (parsed.success) return clash(parsed.data) ?? crossProblem(parsed.data) ?? parsed.data;
   // A misspelt field also shows up as a missing one, and the misspelling is the better clue.
   const { issues } = parsed.error;
   const issue = issues.find(({ code }) => code === "unrecognized_keys") ?? (issues[0] as (typeof issues)[number]);
@@ -98,6 +103,16 @@ export function loadConfig(dir: string): Config {
     );
   }
   return loadConfigFile(path);
+}
+
+export function loadSecureConfig(dir: string): Config {
+  const config = loadConfig(dir);
+  if (config.tls) return config;
+  throw new LedgeError(
+    "BAD_CONFIG",
+    `The cluster in ${dir} has no TLS, so it has neither users nor certificates.`,
+    "Make one with `ledge init --tls`.",
+  );
 }
 
 export function loadConfigFile(path: string): Config {

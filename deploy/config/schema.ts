@@ -9,6 +9,7 @@ const whole = (rule: string): z.ZodInt => z.int(rule).min(0, rule);
 const count = whole("it must be a whole number, 0 or more");
 const rateRule = "it must be a whole number of bytes, 1024 or more";
 const secondsRule = "it must be a number of seconds, above 0";
+const yesOrNo = z.boolean("it must be true or false").default(false);
 const portRule = "it must be a port, from 1 to 65535";
 const port = z.int(portRule).min(1, portRule).max(65_535, portRule);
 const idRule = "it must be up to 32 letters, digits, - or _, starting with a letter";
@@ -25,6 +26,7 @@ const node = z.strictObject({
   id,
   host,
   listen: host.optional(),
+  names: z.array(host, "it must be a list of host names").optional(),
   mqtt_port: port,
   http_port: port,
   domain: id.optional(),
@@ -49,6 +51,9 @@ export const configSchema = z.strictObject({
   worker_failures: count,
   k: count.optional(),
   d: count.optional(),
+  tls: yesOrNo,
+  allow_plain: yesOrNo,
+  allow_anonymous: yesOrNo,
   cache_bytes: whole("it must be a whole number of bytes, 0 or more").default(defaultCacheBytes),
   repair_bytes_per_second: z
     .int(rateRule)

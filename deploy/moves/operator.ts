@@ -131,6 +131,6 @@ export class Operator {
       prepare: false,
       ...asks,
     } as const;
-    return visit(url, hello, [...messages, { kind: "ask-status", id: 0 }], answerMs);
+    return visit(url, hello, messages, { timeoutMs: answerMs, credentials: this.directory.credentials });
   }
 }

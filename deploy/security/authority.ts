@@ -1,5 +1,12 @@
 import "reflect-metadata";
-import { createPrivateKey, createPublicKey, generateKeyPairSync, type KeyObject, randomBytes, webcrypto } from "node:crypto";
+import {
+  createPrivateKey,
+  createPublicKey,
+  generateKeyPairSync,
+  type KeyObject,
+  randomBytes,
+  webcrypto,
+} from "node:crypto";
 import { existsSync, readFileSync } from "node:fs";
 import { isIP } from "node:net";
 import { join } from "node:path";
@@ -43,9 +50,18 @@ interface Terms {
 }
 
 async function sign({ subject, key, days, extensions }: Terms, issuer: string, issuerKey: KeyObject): Promise<string> {
-  const signingKey = await webcrypto.subtle.importKey("pkcs8", issuerKey.export({ type: "pkcs8", format: "der" }), curve, false, ["sign"]);
+  const signingKey = await webcrypto.subtle.importKey(
+    "pkcs8",
+    issuerKey.export({ type: "pkcs8", format: "der" }),
+    curve,
+    false,
+    ["sign"],
+  );
   const publicKey = publicPartOf(key);
-  const identifiers = [x509.SubjectKeyIdentifierExtension.create(publicKey), x509.AuthorityKeyIdentifierExtension.create(publicPartOf(issuerKey))];
+  const identifiers = [
+    x509.SubjectKeyIdentifierExtension.create(publicKey),
+    x509.AuthorityKeyIdentifierExtension.create(publicPartOf(issuerKey)),
+  ];
   const certificate = await x509.X509CertificateGenerator.create({
     serialNumber: `01${randomBytes(15).toString("hex")}`,
     subject,
@@ -68,20 +84,35 @@ export class Authority {
   static async create(dir: string, cluster: string): Promise<Authority> {
     const key = newKey();
     const subject = `CN=Ledge ${cluster.replace(/[^\w-]/g, "")}`;
-    const extensions = [new x509.BasicConstraintsExtension(true, 0, true), new x509.KeyUsagesExtension(x509.KeyUsageFlags.keyCertSign, true)];
+    const extensions = [
+      new x509.BasicConstraintsExtension(true, 0, true),
+      new x509.KeyUsagesExtension(x509.KeyUsageFlags.keyCertSign, true),
+    ];
     writePrivately(keyPath(dir), pemOf(key));
     writePrivately(authorityPath(dir), await sign({ subject, key, days: authorityDays, extensions }, subject, key));
     return new Authority(dir);
   }
 
   constructor(dir: string) {
-    if (!existsSync(keyPath(dir))) throw new LedgeError("BAD_CONFIG", `${keyPath(dir)} is missing.`, "Run this in the folder where `ledge init` ran.");
+    if (!existsSync(keyPath(dir)))
+      throw new LedgeError(
+        "BAD_CONFIG",
+        `${keyPath(dir)} is missing.`,
+        "Run this in the folder where `ledge init` ran.",
+      );
     this.key = createPrivateKey(readFileSync(keyPath(dir)));
     this.certificate = readFileSync(authorityPath(dir), "utf8");
   }
 
   /** Returns a certificate followed by its key. With `renews`, that file's key is kept. Only a node has `hosts`. */
-  async issue({ kind, name }: Holder, { hosts = [], days = certificateDays, renews }: { hosts?: string[]; days?: number | undefined; renews?: string | undefined }): Promise<string> {
+  async issue(
+    { kind, name }: Holder,
+    {
+      hosts = [],
+      days = certificateDays,
+      renews,
+    }: { hosts?: string[]; days?: number | undefined; renews?: string | undefined },
+  ): Promise<string> {
     const key = renews === undefined ? newKey() : createPrivateKey(renews);
     const { clientAuth, serverAuth } = x509.ExtendedKeyUsage;
     const names = hosts.map((value) => ({ type: isIP(value) ? ("ip" as const) : ("dns" as const), value }));

@@ -5,7 +5,11 @@ import { writePrivately } from "../../shared/store/files.js";
 import { configPath } from "../config/load.js";
 import { type Config, type NodeConfig, nodesOf } from "../config/schema.js";
 import { adminFile } from "./credentials.js";
-import { Authority } from "./authority.js";
+
+/** The certificate library is slow to load, and a cluster without TLS never needs it. */
+async function authority(): Promise<typeof import("./authority.js").Authority> {
+  return (await import("./authority.js")).Authority;
+}
 
 export function bundlePath(dir: string, id: string): string {
   return join(dir, "bundles", id);
@@ -20,18 +24,24 @@ export async function certify(dir: string, config: Config, node: NodeConfig, day
   const path = certificatePath(dir, node.id);
   const kind = config.gateways.some(({ id }) => id === node.id) ? "gateway" : "worker";
   const hosts = [...new Set([node.host, ...(node.names ?? []), "localhost", "127.0.0.1"])];
-  const pem = await new Authority(dir).issue({ kind, name: node.id }, { hosts, days, renews: existing(path) });
+  const pem = await new (await authority())(dir).issue(
+    { kind, name: node.id },
+    { hosts, days, renews: existing(path) },
+  );
   writePrivately(path, pem);
   return pem;
 }
 
 export async function certifyAdmin(dir: string, days?: number): Promise<void> {
   const path = certificatePath(dir, adminFile);
-  writePrivately(path, await new Authority(dir).issue({ kind: "admin", name: "admin" }, { days, renews: existing(path) }));
+  writePrivately(
+    path,
+    await new (await authority())(dir).issue({ kind: "admin", name: "admin" }, { days, renews: existing(path) }),
+  );
 }
 
 export async function createSecrets(dir: string, config: Config): Promise<void> {
-  await Authority.create(dir, config.cluster);
+  await (await authority()).create(dir, config.cluster);
   await certifyAdmin(dir);
   for (const node of nodesOf(config)) await certify(dir, config, node);
 }

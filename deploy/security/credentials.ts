@@ -27,10 +27,16 @@ function read(path: string | undefined): string | undefined {
 /** Flags come first. Otherwise a folder's command acts as its operator, or in a bundle as its node. */
 export function credentialsFor({ dir, url, ca, cert, user }: SignInFlags): Credentials {
   const config = url ? undefined : loadConfig(dir);
-  const own = config?.tls ? [adminFile, ...nodesOf(config).map(({ id }) => id)].map((name) => certificatePath(dir, name)) : [];
+  const own = config?.tls
+    ? [adminFile, ...nodesOf(config).map(({ id }) => id)].map((name) => certificatePath(dir, name))
+    : [];
   const password = user === undefined ? undefined : process.env.LEDGE_PASSWORD;
   if (user !== undefined && password === undefined)
-    throw new LedgeError("INVALID_ARGUMENT", "--user needs a password.", "Put it in the environment variable LEDGE_PASSWORD.");
+    throw new LedgeError(
+      "INVALID_ARGUMENT",
+      "--user needs a password.",
+      "Put it in the environment variable LEDGE_PASSWORD.",
+    );
   return {
     ca: read(ca ?? (config?.tls ? authorityPath(dir) : undefined)),
     certificate: read(cert ?? (user === undefined ? own.find(existsSync) : undefined)),

@@ -19,9 +19,13 @@ export async function renew(flags: ClientFlags & { days?: number }): Promise<voi
     const issued = new X509Certificate(await certify(dir, config, node, days));
     if (existsSync(bundlePath(dir, node.id))) fillBundle(dir, node.id);
     const request = { kind: "certificate", pem: issued.toString() } as const;
-    const answer = await visit(urlOf("mqtt", node), adminHello(config.cluster), [request], { timeoutMs: flags.timeout * 1000, credentials });
+    const answer = await visit(urlOf("mqtt", node), adminHello(config.cluster), [request], {
+      timeoutMs: flags.timeout * 1000,
+      credentials,
+    });
     const expiresAt = Date.parse(issued.validTo);
-    if (typeof answer === "object" && answer.certificateExpiresAt === expiresAt) return `${node.id}: valid until ${new Date(expiresAt).toISOString().slice(0, 10)}\n`;
+    if (typeof answer === "object" && answer.certificateExpiresAt === expiresAt)
+      return `${node.id}: valid until ${new Date(expiresAt).toISOString().slice(0, 10)}\n`;
     process.exitCode = exitCode.failed;
     const why = typeof answer === "string" ? oneLine(answer) : "its log says why";
     return `${node.id}: not renewed (${why}). Try again, or copy secrets/${node.id}.pem to it and restart it.\n`;

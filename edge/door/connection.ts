@@ -1,3 +1,4 @@
+import type { Access } from "../../shared/access.js";
 import { filterProblem, keyProblem } from "../../shared/keys.js";
 import { valueBytesMax } from "../../shared/limits.js";
 import type { Guest, Published } from "../../shared/net/door.js";
@@ -12,10 +13,11 @@ import { Repeats } from "./repeats.js";
 import type { Session } from "./session.js";
 
 /** Why this cannot be published, or undefined if it can. */
-export function publishProblem({ topic, payload, retain }: Publish, parts: Parts): string | undefined {
+export function publishProblem({ topic, payload, retain }: Publish, parts: Parts, access: Access): string | undefined {
   // The packet parser has already turned invalid UTF-8 into this character, and MQTT forbids accepting that.
   const problem = topic.includes("\ufffd") ? "it is not valid UTF-8" : keyProblem(topic);
   if (problem) return `its topic cannot be a key: ${problem}`;
+  if (!access.mayWrite(topic)) return `${access.user} may not write its topic`;
   if (!parts.node.context.settings.owns(topic) && (retain || parts.storesAlways(topic)))
     return "its topic is in another domain, so it must be stored through one of that domain's gateways";
   return payload.length > valueBytesMax ? `its payload is over the limit of ${valueBytesMax} bytes` : undefined;
@@ -34,9 +36,11 @@ export class Connection implements Guest, Attachment {
     private readonly session: Session,
     private readonly gate: Gate,
     private readonly will: Publish | undefined,
+    private readonly access: Access,
     private readonly throttled: Set<Connection>,
   ) {
     this.line = new Line(parts, gate, (reason) => this.end(reason, "publish"));
+    session.outbox.mayRead = access.mayRead;
     device.connection = this;
     if (device.claim.won) this.claimWon();
   }
@@ -53,7 +57,9 @@ export class Connection implements Guest, Attachment {
   published(packet: Published): void {
     this.run(() => {
       const problem =
-        packet.qos > 0 && packet.packetId === 0 ? "its packet id is 0" : publishProblem(packet, this.parts);
+        packet.qos > 0 && packet.packetId === 0
+          ? "its packet id is 0"
+          : publishProblem(packet, this.parts, this.access);
       if (problem) return this.end(`a publish was refused: ${problem}`, "publish");
       this.accept(packet);
       if (this.mayRead()) return;
@@ -71,7 +77,9 @@ export class Connection implements Guest, Attachment {
   subscribe(filter: string, qos: Qos, answer: (granted: boolean) => void): void {
     this.run(() => {
       const problem =
-        filterProblem(filter) ?? this.session.subscribe(filter, qos, () => this.parts.afterCommit(() => answer(true)));
+        filterProblem(filter) ??
+        (this.access.mayFollow(filter) ? undefined : `${this.access.user} may read nothing that it matches`) ??
+        this.session.subscribe(filter, qos, () => this.parts.afterCommit(() => answer(true)));
       if (!problem) return;
       this.parts.log.warn({ client: this.device.client, reason: problem }, "refused a subscription");
       answer(false);

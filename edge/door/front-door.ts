@@ -1,5 +1,6 @@
 import type { IConnectPacket } from "mqtt-packet";
 import type { Logger } from "pino";
+import type { Access } from "../../shared/access.js";
 import { matcher } from "../../shared/keys.js";
 import { devicesMax } from "../../shared/limits.js";
 import { type Admission, type Door, refusal } from "../../shared/net/door.js";
@@ -73,10 +74,10 @@ export class FrontDoor implements Door, Machine, Parts {
     return this.devices.size;
   }
 
-  knock(connect: IConnectPacket, gate: Gate, answer: (admission: Admission) => void): void {
+  knock(connect: IConnectPacket, gate: Gate, access: Access, answer: (admission: Admission) => void): void {
     const { clientId: client, clean = true } = connect;
     const will = willOf(connect);
-    const refused = this.refusalOf(client, clean, will);
+    const refused = this.refusalOf(client, clean, will, access);
     if (refused) {
       answer(refused);
       return;
@@ -85,7 +86,15 @@ export class FrontDoor implements Door, Machine, Parts {
       const device = this.deviceFor(client);
       const admit = (): void => {
         const sessionPresent = !clean && this.sessions.isKept(client);
-        const guest = new Connection(this, device, this.sessions.enter(client, clean), gate, will, this.throttled);
+        const guest = new Connection(
+          this,
+          device,
+          this.sessions.enter(client, clean),
+          gate,
+          will,
+          access,
+          this.throttled,
+        );
         this.afterCommit(() => answer({ guest, sessionPresent }));
       };
       const refuse = (reason: string): void => this.afterCommit(() => answer({ code: refusal.unavailable, reason }));
@@ -163,7 +172,7 @@ export class FrontDoor implements Door, Machine, Parts {
     this.audit.hurry();
   }
 
-  private refusalOf(client: string, clean: boolean, will: Publish | undefined): Admission | undefined {
+  private refusalOf(client: string, clean: boolean, will: Publish | undefined, access: Access): Admission | undefined {
     if (client === "" && !clean)
       return { code: refusal.badClientId, reason: "a session that is kept needs a client id" };
     if (Buffer.byteLength(client) > clientIdBytesMax || /[\0\ufffd]/.test(client)) {
@@ -172,7 +181,7 @@ export class FrontDoor implements Door, Machine, Parts {
         reason: `a client id must be valid UTF-8, of at most ${clientIdBytesMax} bytes`,
       };
     }
-    const problem = will && (will.qos > 2 ? "its QoS is invalid" : publishProblem(will, this));
+    const problem = will && (will.qos > 2 ? "its QoS is invalid" : publishProblem(will, this, access));
     if (problem) return { code: refusal.notAuthorized, reason: `its will was refused: ${problem}` };
     if (this.devices.size >= devicesMax && !this.devices.has(client))
       return { code: refusal.unavailable, reason: `this gateway already has ${devicesMax} devices` };

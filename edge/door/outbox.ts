@@ -26,6 +26,8 @@ export interface OutboxOwner {
 export class Outbox {
   bytes = 0;
   line: Line | undefined;
+  /** By the rules of the latest connection. What was queued under earlier rules is checked again as it leaves. */
+  mayRead = (_topic: string): boolean => true;
   private readonly queue = new Set<Outgoing | Snapshot>();
   private readonly unacknowledged = new Map<number, Outgoing>();
   private snapshots = 0;
@@ -47,7 +49,7 @@ export class Outbox {
   /** Returns whether the message went to disk. */
   add(content: Content, qos: Qos, connected: boolean): boolean {
     if (content.tag !== noTag && !this.covered.admits(content.topic, content.tag)) return false;
-    if (qos === 0 && !connected) return false;
+    if ((qos === 0 && !connected) || !this.mayRead(content.topic)) return false;
     const count = this.queue.size + this.unacknowledged.size;
     const factor = connected ? connectedQueueFactor : 1;
     if (
@@ -103,7 +105,8 @@ export class Outbox {
     line.onRoom = this.wake;
     for (const message of this.unacknowledged.values()) {
       if (message.received) line.reply(packetType.pubrel, message.packetId);
-      else line.send(encode(message, true));
+      else if (this.mayRead(message.content.topic)) line.send(encode(message, true));
+      else this.delivered(message.packetId);
     }
     this.owner.opened();
     this.wake();
@@ -190,6 +193,10 @@ export class Outbox {
   }
 
   private send(message: Outgoing): void {
+    if (!this.mayRead(message.content.topic)) {
+      this.letGo(message);
+      return;
+    }
     if (message.qos === 0) this.letGo(message);
     else {
       do this.lastPacketId = (this.lastPacketId % packetIdMax) + 1;

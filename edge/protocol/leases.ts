@@ -3,6 +3,9 @@ import { ticks } from "../../shared/protocol/network.js";
 /** Longer than any client waits before it repeats a small request. */
 const leaseTicksDefault = ticks(6000);
 
+/** No one sender can take more than one share, and so keep the others waiting. */
+const sharesOfLeases = 8;
+
 export interface Lease {
   readonly from: string;
   readonly id: number;
@@ -16,6 +19,7 @@ interface Held<T> {
 /** Requests that wait for something, grouped by key. One whose client stops repeating it is forgotten. */
 export class Leases<T extends Lease> {
   private readonly byKey = new Map<string, Held<T>[]>();
+  private readonly heldBy = new Map<string, number>();
   size = 0;
 
   constructor(
@@ -31,7 +35,9 @@ export class Leases<T extends Lease> {
       known.ticksLeft = leaseTicks;
       return known.request;
     }
-    if (this.size >= this.leasesMax) return undefined;
+    const held = this.heldBy.get(request.from) ?? 0;
+    if (this.size >= this.leasesMax || held >= this.leasesMax / sharesOfLeases) return undefined;
+    this.heldBy.set(request.from, held + 1);
     group.push({ request, ticksLeft: leaseTicks });
     this.byKey.set(key, group);
     this.size++;
@@ -57,7 +63,12 @@ export class Leases<T extends Lease> {
     if (kept.length > 0) this.byKey.set(key, kept);
     else this.byKey.delete(key);
     this.size -= ended.length;
-    for (const request of ended) this.onEnd(request);
+    for (const request of ended) {
+      const held = (this.heldBy.get(request.from) ?? 1) - 1;
+      if (held > 0) this.heldBy.set(request.from, held);
+      else this.heldBy.delete(request.from);
+      this.onEnd(request);
+    }
     return ended;
   }
 }

@@ -1,5 +1,7 @@
+import { Access } from "../access.js";
 import { LedgeError } from "../errors.js";
 import type { Membership } from "../membership.js";
+import type { Credentials } from "../net/credentials.js";
 import { Host } from "../net/host.js";
 import { parseAddress } from "../net/link.js";
 import { Follower, idle, type Resident } from "../protocol/follower.js";
@@ -14,14 +16,25 @@ const stragglersMs = 300;
 export class Cluster {
   readonly host = new Host();
   domains: readonly Domain[] = [];
+  /** As the node that last let this client in gave it. */
+  access = Access.full;
   private follower: Follower | undefined;
   private resident: Resident = { ...idle, move: () => true };
   private onFault = (_error: unknown): void => {};
   private readonly links: Links;
 
   /** `onChange` is called whenever a link opens or closes. */
-  constructor(seeds: readonly string[], layer: Layer, domain: string, onChange: () => void) {
-    this.links = new Links(seeds, layer, domain, this.host, { welcomed: (welcome) => this.learn(welcome), onChange });
+  constructor(
+    seeds: readonly string[],
+    layer: Layer,
+    domain: string,
+    readonly credentials: () => Credentials,
+    onChange: () => void,
+  ) {
+    this.links = new Links(seeds, layer, domain, credentials, this.host, {
+      welcomed: (welcome) => this.learn(welcome),
+      onChange,
+    });
   }
 
   get membership(): Membership {
@@ -34,6 +47,15 @@ export class Cluster {
 
   get hasTriedAll(): boolean {
     return this.links.hasTriedAll;
+  }
+
+  /** Set while every node that can be reached refuses this client's sign-in. */
+  get refusal(): LedgeError | undefined {
+    const reason = this.links.whyTurnedAway();
+    const fix = "Check the user, its password or certificate, and that `ca` is given.";
+    return reason === undefined
+      ? undefined
+      : new LedgeError("FORBIDDEN", `A node did not let this client in: ${reason}.`, fix);
   }
 
   start(resident: Resident, onFault: (error: unknown) => void): void {
@@ -51,7 +73,8 @@ export class Cluster {
     this.links.close();
   }
 
-  private learn({ membership, domains }: Of<"welcome">): void {
+  private learn({ membership, domains, user, rules }: Of<"welcome">): void {
+    this.access = new Access(user, rules);
     if (this.follower) {
       this.host.run(() => this.follower?.adopt(membership));
       return;
@@ -73,7 +96,13 @@ export class Cluster {
 }
 
 /** Dials the seeds, and learns the members from the first to answer. Without a `domain`, that node's is taken. */
-export function discover(seeds: readonly string[], layer: Layer, options: CallOptions, domain = ""): Promise<Cluster> {
+export function discover(
+  seeds: readonly string[],
+  layer: Layer,
+  credentials: () => Credentials,
+  options: CallOptions,
+  domain = "",
+): Promise<Cluster> {
   const timeout = timeoutOf(options);
   for (const seed of seeds) parseAddress(seed);
   if (options.signal?.aborted) throw aborted();
@@ -96,7 +125,8 @@ export function discover(seeds: readonly string[], layer: Layer, options: CallOp
     const abort = (): void => settle(aborted());
     const timer = setTimeout(settle, timeout);
     options.signal?.addEventListener("abort", abort);
-    const cluster: Cluster = new Cluster(seeds, layer, domain, () => {
+    const cluster: Cluster = new Cluster(seeds, layer, domain, credentials, () => {
+      if (!settled && !cluster.hasAnswer && cluster.refusal) settle(cluster.refusal);
       if (settled || !cluster.hasAnswer) return;
       grace ??= setTimeout(settle, stragglersMs);
       if (cluster.hasTriedAll) settle();

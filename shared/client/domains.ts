@@ -15,6 +15,7 @@ interface Waiter<T> {
 /** A client's connection to each domain, made when a call first needs it. The wire format bounds their number. */
 export class Connections<T extends { close(): unknown }> {
   readonly domains: readonly Domain[];
+  private readonly credentials: Cluster["credentials"];
   private readonly open = new Map<string, T>();
   /** For each domain that is being dialled, its calls in order. */
   private readonly waiting = new Map<string, Set<Waiter<T>>>();
@@ -29,6 +30,7 @@ export class Connections<T extends { close(): unknown }> {
     private readonly attach: (cluster: Cluster) => T,
   ) {
     this.domains = first.domains;
+    this.credentials = first.credentials;
     this.open.set(first.membership.layout.domain, attach(first));
   }
 
@@ -97,7 +99,7 @@ export class Connections<T extends { close(): unknown }> {
     const seeds = [...new Set([...this.addressesOf(name), ...workers, ...this.seeds])];
     while (waiters.size > 0) {
       try {
-        const cluster = await discover(seeds, this.layer, { timeout: this.timeout, signal }, name);
+        const cluster = await discover(seeds, this.layer, this.credentials, { timeout: this.timeout, signal }, name);
         if (signal.aborted) return cluster.close();
         const connection = this.attach(cluster);
         this.open.set(name, connection);

@@ -1,5 +1,6 @@
 import { type Member, Shape, splitAddress } from "../layout.js";
 import { activeWorkers, type Membership } from "../membership.js";
+import type { Credentials } from "../net/credentials.js";
 import type { Host } from "../net/host.js";
 import { Link } from "../net/link.js";
 import { clientHello, type Of } from "../wire/messages.js";
@@ -39,6 +40,7 @@ export class Links {
     private readonly seeds: readonly string[],
     private readonly layer: Layer,
     private readonly domain: string,
+    private readonly credentials: () => Credentials,
     private readonly host: Host,
     private readonly listener: Listener,
   ) {
@@ -47,6 +49,13 @@ export class Links {
 
   get hasTriedAll(): boolean {
     return [...this.dialled].every(({ wasTried }) => wasTried);
+  }
+
+  whyTurnedAway(): string | undefined {
+    const all = [...this.dialled];
+    return all.every(({ wasTried, isOpen }) => wasTried && !isOpen)
+      ? all.find(({ link }) => link.isTurnedAway)?.link.problem
+      : undefined;
   }
 
   follow(membership: Membership): void {
@@ -108,6 +117,7 @@ export class Links {
     };
     const link = new Link(
       url,
+      this.credentials,
       () => ({ ...clientHello, domain: this.membership?.layout.domain ?? this.domain, coding }),
       {
         vet: (welcome) => {

@@ -4,6 +4,7 @@ import type { Message, Of } from "../wire/messages.js";
 import type { Gate } from "./gate.js";
 import { FrameReader, writeFrame } from "./link-packets.js";
 import { beatMs, Pipe } from "./pipe.js";
+import type { Identity } from "./sign-in.js";
 
 /** More lenient than the dialling end, since an app may block its event loop for a while. */
 const silentBeatsMax = 15;
@@ -14,13 +15,13 @@ const congestedBytes = 4 * 1024 * 1024;
 export interface Admitted {
   readonly isNode: boolean;
   readonly welcome: Of<"welcome">;
-  opened(pipe: Pipe): void;
+  opened(): void;
   received(message: Message, stage: number): void;
-  closed(pipe: Pipe): void;
+  closed(): void;
 }
 
 /** Throws, with the reason, to refuse the link. */
-export type LinkAcceptor = (hello: Of<"hello">) => Admitted;
+export type LinkAcceptor = (hello: Of<"hello">, identity: Identity, pipe: Pipe) => Admitted;
 
 /** The broker's end of a link. */
 export class AcceptedLink {
@@ -32,6 +33,7 @@ export class AcceptedLink {
 
   constructor(
     private readonly gate: Gate,
+    private readonly identity: Identity,
     private readonly acceptor: LinkAcceptor,
   ) {
     this.pipe = new Pipe(
@@ -59,7 +61,7 @@ export class AcceptedLink {
     gate.on("sent", () => this.process());
     gate.once("close", () => {
       clearInterval(beats);
-      this.peer?.closed(this.pipe);
+      this.peer?.closed();
     });
   }
 
@@ -78,11 +80,11 @@ export class AcceptedLink {
 
   private greet(hello: Message | undefined): void {
     if (hello?.kind !== "hello") throw new Error("a link must begin with hello");
-    const peer = this.acceptor(hello);
+    const peer = this.acceptor(hello, this.identity, this.pipe);
     this.peer = peer;
     if (peer.isNode) this.gate.exempt();
     this.pipe.wire.publish(frameOf(noStage, peer.welcome));
-    peer.opened(this.pipe);
+    peer.opened();
   }
 
   private process(): void {

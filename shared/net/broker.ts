@@ -11,14 +11,19 @@ import {
   screenPackets,
   sessionMarker,
 } from "./aedes-parts.js";
-import type { Door, Guest } from "./door.js";
+import type { Door, Guest, Refusal } from "./door.js";
 import { Gate } from "./gate.js";
 import { linkIdPrefix } from "./link-packets.js";
+import type { Identity, SignIn } from "./sign-in.js";
 
 const connectTimeoutMs = 10_000;
 
+type Verdict = (error: AuthenticateError | null, success: boolean) => void;
+
 interface Visit {
   readonly gate: Gate;
+  /** Beneath any WebSocket. */
+  readonly socket: Duplex;
   connect?: IConnectPacket;
   guest?: Guest;
 }
@@ -37,6 +42,7 @@ export class Broker {
   constructor(
     private readonly links: LinkAcceptor,
     private readonly door: Door,
+    private readonly signIn: SignIn,
     private readonly log: Logger,
   ) {
     this.aedes = new Aedes({
@@ -52,7 +58,7 @@ export class Broker {
         this.noteConnect(client, packet);
         done(null, true);
       },
-      authenticate: (client, _user, _password, done) => this.admit(client, done),
+      authenticate: (client, _user, _password, done) => void this.authenticate(client, done),
       authorizeSubscribe: (client, subscription, done) => {
         const guest = this.visitOf(client)?.guest;
         if (!guest || (subscription.topic === sessionMarker && !client.connected)) done(null, null);
@@ -80,9 +86,9 @@ export class Broker {
     return this.aedes.listen();
   }
 
-  accept(socket: Duplex): void {
-    const gate = new Gate(socket, this.arriving);
-    const visit: Visit = { gate };
+  accept(stream: Duplex, socket: Duplex): void {
+    const gate = new Gate(stream, this.arriving);
+    const visit: Visit = { gate, socket };
     this.visits.set(gate, visit);
     const client = this.aedes.handle(gate) as Client & { _disconnected: boolean };
     screenPackets(client, (packet) => screen(visit, packet));
@@ -120,26 +126,48 @@ export class Broker {
     }
   }
 
-  private admit(client: Client, done: (error: AuthenticateError | null, success: boolean) => void): void {
+  private async authenticate(client: Client, done: Verdict): Promise<void> {
     const visit = this.visitOf(client);
-    if (!visit?.connect) return;
-    if (client.id.startsWith(linkIdPrefix)) {
-      new AcceptedLink(visit.gate, this.links);
-      done(null, true);
-      return;
+    const connect = visit?.connect;
+    if (!connect) return;
+    const identity = await this.signIn.identify(visit.socket, connect.username, connect.password);
+    const { gate } = visit;
+    if (gate.destroyed) return;
+    if ("code" in identity) return this.refuse(client, identity, done);
+    const untrack = this.signIn.track(identity, () => {
+      // Its will was allowed under the old rules.
+      visit.guest?.left(true);
+      gate.destroy(new Error("its user was changed or removed"));
+    });
+    gate.once("close", untrack);
+    const isLink = client.id.startsWith(linkIdPrefix);
+    // Each user has client ids of its own, so that none can take over another's session or connection.
+    if (identity.kind !== "anyone") {
+      const space = identity.kind === "user" ? identity.name : `$${identity.name}`;
+      client.id = `${space}/${client.id}`;
+      connect.clientId &&= client.id;
     }
-    this.door.knock(visit.connect, visit.gate, (admission) => {
-      if ("code" in admission) {
-        this.log.warn({ client: client.id, reason: admission.reason }, "refused a client");
-        done(Object.assign(new Error(admission.reason), { returnCode: admission.code }), false);
-      } else if (visit.gate.isAbandoned) {
+    if (!isLink) return this.admit(client, visit, connect, identity, done);
+    new AcceptedLink(gate, identity, this.links);
+    done(null, true);
+  }
+
+  private refuse(client: Client, { code, reason }: Refusal, done: Verdict): void {
+    this.log.warn({ client: client.id, reason }, "refused a client");
+    done(Object.assign(new Error(reason), { returnCode: code }), false);
+  }
+
+  private admit(client: Client, visit: Visit, connect: IConnectPacket, { access }: Identity, done: Verdict): void {
+    this.door.knock(connect, visit.gate, access, (admission) => {
+      if ("code" in admission) this.refuse(client, admission, done);
+      else if (visit.gate.isAbandoned) {
         // The device gave up on a slow gateway, and may be online elsewhere. Its will must not follow it.
         admission.guest.left(true);
         visit.gate.destroy();
       } else {
         visit.guest = admission.guest;
         // In MQTT 3.1 the byte for this flag is reserved.
-        if (admission.sessionPresent && visit.connect?.protocolVersion !== 3) this.resuming.add(client.id);
+        if (admission.sessionPresent && connect.protocolVersion !== 3) this.resuming.add(client.id);
         done(null, true);
         this.resuming.delete(client.id);
       }

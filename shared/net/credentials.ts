@@ -28,7 +28,11 @@ export function holderOf({ subject }: Partial<PeerCertificate>): Holder | undefi
  * A node is known by the id in its certificate, and not by its host name, which may change. `onNode` gets that id
  * before anything is sent.
  */
-export function dial(address: { host: string; port: number }, { ca, certificate }: Credentials, onNode: (id: string) => void): Socket {
+export function dial(
+  address: { host: string; port: number },
+  { ca, certificate }: Credentials,
+  onNode: (id: string) => void,
+): Socket {
   if (ca === undefined) return connectTcp({ ...address, noDelay: true });
   const checkServerIdentity = (_host: string, peer: PeerCertificate): Error | undefined => {
     const holder = holderOf(peer);

@@ -1,4 +1,5 @@
 import type { IConnectPacket } from "mqtt-packet";
+import type { Access } from "../access.js";
 import type { Qos } from "../sealed.js";
 import type { Gate } from "./gate.js";
 
@@ -11,11 +12,14 @@ export interface Published {
   readonly packetId: number;
 }
 
-export const refusal = { badClientId: 2, unavailable: 3, notAuthorized: 5 } as const;
+export const refusal = { badClientId: 2, unavailable: 3, badPassword: 4, notAuthorized: 5 } as const;
 
-export type Admission =
-  | { readonly guest: Guest; readonly sessionPresent: boolean }
-  | { readonly code: (typeof refusal)[keyof typeof refusal]; readonly reason: string };
+export interface Refusal {
+  readonly code: (typeof refusal)[keyof typeof refusal];
+  readonly reason: string;
+}
+
+export type Admission = { readonly guest: Guest; readonly sessionPresent: boolean } | Refusal;
 
 /** One plain MQTT connection, as the broker reports it. Calls come in the order of the packets. */
 export interface Guest {
@@ -37,9 +41,9 @@ export interface Guest {
 
 /** Where a broker hands the clients that are not Ledge's own links. */
 export interface Door {
-  knock(connect: IConnectPacket, gate: Gate, answer: (admission: Admission) => void): void;
+  knock(connect: IConnectPacket, gate: Gate, access: Access, answer: (admission: Admission) => void): void;
 }
 
-export function closedDoor(code: (typeof refusal)[keyof typeof refusal], reason: string): Door {
-  return { knock: (_connect, _gate, answer) => answer({ code, reason }) };
+export function closedDoor(code: Refusal["code"], reason: string): Door {
+  return { knock: (_connect, _gate, _access, answer) => answer({ code, reason }) };
 }

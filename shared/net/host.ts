@@ -41,8 +41,9 @@ export class Host implements Network {
     if (to === this.self) this.toSelf.push({ message, stage: this.stage });
     else {
       const pipe = this.pipes.get(to)?.[0];
-      if (!pipe) return;
-      pipe.frames.add(this.stage, message);
+      const shown = pipe?.screen ? pipe.screen(message) : message;
+      if (!pipe || !shown) return;
+      pipe.frames.add(this.stage, shown);
       this.unflushed.add(pipe);
     }
     this.wake();

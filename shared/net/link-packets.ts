@@ -11,6 +11,21 @@ const lengthBytesMax = 4;
 /** Up to here, copying a frame costs less than a second write. */
 const copiedBytesMax = 16 * 1024;
 
+const refusals: Record<number, string> = {
+  4: "it refused the user name or the password",
+  5: "it lets in only those who sign in, and by default only over TLS",
+};
+
+export class ConnectionRefused extends Error {
+  /** Whether trying again at once would be refused too. */
+  readonly isAboutSignIn: boolean;
+
+  constructor(code: number) {
+    super(refusals[code] ?? `it refused the connection, with code ${code}`);
+    this.isAboutSignIn = code in refusals;
+  }
+}
+
 interface Sink {
   write(bytes: Buffer): unknown;
   cork(): void;
@@ -84,7 +99,7 @@ export class FrameReader {
     const end = at + length;
     if (end > bytes.length) return end;
     if (bytes[start] === connackType) {
-      if (bytes[end - 1] !== 0) throw new Error(`it refused the connection, with code ${bytes[end - 1]}`);
+      if (bytes[end - 1] !== 0) throw new ConnectionRefused(bytes[end - 1] as number);
     } else if (bytes[start] === publishType && length >= topicField.length && hasLinkTopic(bytes, at))
       this.onFrame(bytes.subarray(at + topicField.length, end));
     else throw new Error(`client ids that start with ${linkIdPrefix} are reserved for Ledge's own packets`);

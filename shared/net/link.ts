@@ -1,14 +1,16 @@
 import { randomUUID } from "node:crypto";
-import { connect as connectTcp } from "node:net";
 import { generate } from "mqtt-packet";
 import { LedgeError, messageOf, quote } from "../errors.js";
+import { splitAddress } from "../layout.js";
 import { frameOf, noStage, readFrame } from "../wire/frames.js";
 import type { Message, Of } from "../wire/messages.js";
-import { FrameReader, linkIdPrefix, writeFrame } from "./link-packets.js";
+import { type Credentials, dial } from "./credentials.js";
+import { ConnectionRefused, FrameReader, linkIdPrefix, writeFrame } from "./link-packets.js";
 import { beatMs, Pipe } from "./pipe.js";
 
 const redialMsMin = 50;
 const redialMsMax = 500;
+const redialMsTurnedAway = 2000;
 const silentBeatsMax = 5;
 const defaultPort = 1883;
 
@@ -23,13 +25,19 @@ export interface LinkListener {
 
 export function parseAddress(url: string): { host: string; port: number } {
   const parsed = typeof url === "string" && URL.canParse(url) ? new URL(url) : undefined;
-  if (parsed?.protocol !== "mqtt:" || parsed.hostname === "") {
+  if (!parsed || !["mqtt:", "mqtts:"].includes(parsed.protocol) || parsed.hostname === "") {
     throw new LedgeError(
       "INVALID_ARGUMENT",
-      `${quote(String(url))} is not a node's address.`,
+      `${quote(String(url).replace(/\/\/.*@/, "//"))} is not a node's address.`,
       "Write it as mqtt://host:1883.",
     );
   }
+  if (parsed.password !== "")
+    throw new LedgeError(
+      "INVALID_ARGUMENT",
+      "An address holds a password, which would show in messages.",
+      "Pass it as `password`.",
+    );
   return { host: parsed.hostname.replace(/^\[|\]$/g, ""), port: Number(parsed.port || defaultPort) };
 }
 
@@ -42,9 +50,12 @@ export class Link {
   private stopped = false;
   /** Why the last attempt ended. */
   problem = "it has not answered";
+  /** Whether that was a refused sign-in. */
+  isTurnedAway = false;
 
   constructor(
     readonly url: string,
+    private readonly credentials: () => Credentials,
     private readonly hello: () => Of<"hello">,
     private readonly listener: LinkListener,
   ) {
@@ -59,8 +70,14 @@ export class Link {
   }
 
   private dial(): void {
-    const socket = connectTcp({ ...this.address, noDelay: true });
+    const { username, password, ...tls } = this.credentials();
+    let certified: string | undefined;
+    let isTurnedAway = false;
+    const socket = dial(this.address, tls, (id) => {
+      certified = id;
+    });
     let reason = "the connection closed";
+    let hasBegun = false;
     let open = false;
     const destroy = (why: string): void => {
       if (!socket.destroyed) reason = why;
@@ -68,7 +85,7 @@ export class Link {
     };
     const pipe = new Pipe(
       {
-        publish: (frame) => socket.writable && writeFrame(socket, frame),
+        publish: (frame) => hasBegun && socket.writable && writeFrame(socket, frame),
         unsentBytes: () => socket.writableLength,
         receivedBytes: () => socket.bytesRead,
         destroy,
@@ -80,6 +97,8 @@ export class Link {
     const greet = (first: Message | undefined): void => {
       if (first?.kind !== "welcome")
         throw new Error(first?.kind === "refused" ? first.reason : "it is not a Ledge node");
+      if (tls.ca !== undefined && certified !== splitAddress(first.node).id)
+        throw new Error(`its certificate is not ${first.node}'s`);
       const objection = this.listener.vet(first);
       if (objection) throw new Error(objection);
       open = true;
@@ -93,12 +112,20 @@ export class Link {
       if (!open) greet(messages.shift());
       for (const message of messages) this.listener.received(message, stage);
     });
-    socket.write(generate({ cmd: "connect", clientId: linkIdPrefix + randomUUID(), keepalive: 0, clean: true }));
-    writeFrame(socket, frameOf(noStage, this.hello()));
+    // A password must not leave before the node's certificate has been checked.
+    socket.once(tls.ca === undefined ? "connect" : "secureConnect", () => {
+      const signIn = { username, password: password === undefined ? undefined : Buffer.from(password) };
+      socket.write(
+        generate({ cmd: "connect", clientId: linkIdPrefix + randomUUID(), keepalive: 0, clean: true, ...signIn }),
+      );
+      writeFrame(socket, frameOf(noStage, this.hello()));
+      hasBegun = true;
+    });
     socket.on("data", (chunk) => {
       try {
         reader.read(chunk);
       } catch (error) {
+        isTurnedAway = error instanceof ConnectionRefused && error.isAboutSignIn;
         destroy(messageOf(error));
       }
     });
@@ -108,9 +135,10 @@ export class Link {
     socket.once("close", () => {
       clearInterval(beats);
       this.problem = reason;
+      this.isTurnedAway = isTurnedAway;
       this.listener.closed(open ? pipe : undefined, reason);
       if (this.stopped) return;
-      this.redial = setTimeout(() => this.dial(), this.redialMs);
+      this.redial = setTimeout(() => this.dial(), isTurnedAway ? redialMsTurnedAway : this.redialMs);
       this.redialMs = Math.min(this.redialMs * 2, redialMsMax);
     });
     this.hangUp = () => socket.destroy();

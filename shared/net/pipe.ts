@@ -1,4 +1,5 @@
-import { FrameBuilder } from "../wire/frames.js";
+import { FrameBuilder, frameOf, noStage } from "../wire/frames.js";
+import type { Message } from "../wire/messages.js";
 
 /**
  * Each end of a link sends an empty frame when it has been quiet for a beat, and judges the other by bytes received.
@@ -20,6 +21,8 @@ export interface Wire {
 /** The sending half of one open link. It delivers in order, or it breaks. */
 export class Pipe {
   readonly frames = new FrameBuilder();
+  /** For a user who may not see everything: what is left of a message, if anything. */
+  screen: ((message: Message) => Message | undefined) | undefined;
   sentBytes = 0;
   private spokeThisBeat = false;
   private receivedAtLastBeat = 0;
@@ -29,6 +32,9 @@ export class Pipe {
     readonly wire: Wire,
     private readonly silentBeatsMax: number,
   ) {}
+
+  /** For a message that rests on nothing in a database, and so need not wait for a commit. */
+  readonly sendNow = (message: Message): void => this.wire.publish(frameOf(noStage, message));
 
   flush(): void {
     for (const frame of this.frames.take()) {

@@ -3,13 +3,11 @@ import type { Socket } from "node:net";
 import type { Duplex } from "node:stream";
 
 const firstByteTimeoutMs = 10_000;
-const connectFirstByte = 0x10;
 const tlsFirstByte = 0x16;
 
 export interface Protocols {
   readonly http: Server;
-  /** On the HTTP port there is none. */
-  readonly mqtt?: ((stream: Duplex) => void) | undefined;
+  readonly mqtt: (stream: Duplex) => void;
   readonly tls?: ((socket: Socket) => void) | undefined;
 }
 
@@ -29,8 +27,8 @@ export function sortByFirstByte(socket: Socket, { http, mqtt, tls }: Protocols):
       return;
     }
     // Every HTTP method starts with a capital letter, and no MQTT connection can.
-    if (mqtt && (first[0] === connectFirstByte || !/[A-Z]/.test(first.toString("latin1", 0, 1)))) mqtt(socket);
-    else http.emit("connection", socket);
+    if (/[A-Z]/.test(first.toString("latin1", 0, 1))) http.emit("connection", socket);
+    else mqtt(socket);
     socket.resume();
   });
 }

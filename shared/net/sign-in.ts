@@ -10,15 +10,14 @@ export interface Identity {
   readonly access: Access;
 }
 
-export type SignInRefusal = Refusal;
-
 export interface SignIn {
+  readonly allowsPlain: boolean;
   /** `socket` is the connection itself, beneath any WebSocket. */
-  identify(socket: Duplex, username: string | undefined, password: Buffer | undefined): Promise<Identity | SignInRefusal>;
+  identify(socket: Duplex, username: string | undefined, password: Buffer | undefined): Promise<Identity | Refusal>;
   /** Calls `end` if that identity loses or changes its rights. Returns what to call when the connection has closed. */
   track(identity: Identity, end: () => void): () => void;
 }
 
 const anyone: Identity = { kind: "anyone", name: "", access: Access.full };
 
-export const openToAll: SignIn = { identify: async () => anyone, track: () => () => {} };
+export const openToAll: SignIn = { allowsPlain: true, identify: async () => anyone, track: () => () => {} };

@@ -1,22 +1,47 @@
+import { splitAddress } from "../layout.js";
 import { libraryClientsMax } from "../limits.js";
 import { hasGateway } from "../membership.js";
 import type { LinkAcceptor } from "../net/accepted-link.js";
-import { adminName, type Kind } from "../wire/messages.js";
+import type { Pipe } from "../net/pipe.js";
+import type { Identity } from "../net/sign-in.js";
+import { adminName, type Kind, type Message, type Of } from "../wire/messages.js";
 import type { Berths } from "./berths.js";
 import { withOwnUrls } from "./peers.js";
+import { Screen } from "./security/screen.js";
 import type { NodeSettings } from "./settings.js";
 
 /** These change who holds the data, so a client's are ignored. */
 const privileged = new Set<Kind>(["membership", "propose"]);
 
+/** A hello may only repeat what the certificate says. It adds which of a worker's places is speaking. */
+function checkClaim({ node }: Of<"hello">, { kind, name }: Identity): void {
+  if (node === "" || kind === "anyone") return;
+  const own = { admin: adminName, gateway: name, worker: name, user: undefined }[kind];
+  if ((kind === "worker" ? splitAddress(node).id : node) !== own)
+    throw new Error(`its certificate does not let it speak as ${node}`);
+}
+
 /** Admits clients, operators and this cluster's nodes. A status request is answered even while no protocol runs. */
 export function acceptLinks(settings: NodeSettings, berths: Berths): LinkAcceptor {
-  const { id, domains } = settings;
+  const { id, domains, security, log } = settings;
   let visitorsSeen = 0;
   let clientsOpen = 0;
-  return (hello) => {
+
+  /** Returns false for a message that is about something else. */
+  const takeOrder = (message: Message, pipe: Pipe): boolean => {
+    if (message.kind !== "certificate") return security?.gossip.take(message, pipe.sendNow) === true;
+    try {
+      security?.guard.own.renew(message.pem);
+    } catch (error) {
+      log.error({ err: error }, "could not take its new certificate");
+    }
+    return true;
+  };
+
+  return (hello, identity, pipe) => {
     const isClient = hello.node === "";
     const isNode = !isClient && hello.node !== adminName;
+    checkClaim(hello, identity);
     if (isClient && clientsOpen >= libraryClientsMax)
       throw new Error(`${id} already has ${libraryClientsMax} library clients`);
     if (!isClient && hello.cluster !== settings.cluster)
@@ -30,6 +55,11 @@ export function acceptLinks(settings: NodeSettings, berths: Berths): LinkAccepto
     const isUplink = isNode && settings.role === "worker" && hasGateway(hello.membership?.layout ?? null, hello.node);
     // A node's address holds no space, so nobody else can be mistaken for one.
     const address = isNode ? hello.node : `client ${visitorsSeen++}`;
+    const { access } = identity;
+    const screen =
+      access.rules && new Screen(access, (message) => setImmediate(() => host.deliver(address, message, host.stage)));
+    pipe.screen = screen?.outgoing;
+    let endGossip: (() => void) | undefined;
     if (isClient) clientsOpen++;
     return {
       isNode,
@@ -38,19 +68,24 @@ export function acceptLinks(settings: NodeSettings, berths: Berths): LinkAccepto
         node: berth.place.address,
         membership: withOwnUrls(settings, berth.membership),
         domains,
+        user: access.user,
+        rules: access.rules,
       },
-      opened(pipe) {
+      opened() {
         if (isUplink) uplink.opened(pipe);
+        if (isNode) endGossip = security?.gossip.opened(pipe.sendNow);
         host.attach(address, pipe);
       },
       received(message, stage) {
-        if (inquiries.take(address, message)) return;
-        if (isUplink && message.kind === "settle") uplink.hasSettled = true;
-        if (message.kind === "scrub") for (const each of berths.all) each.scrub();
+        if (screen && !screen.allows(message)) pipe.wire.destroy(`${access.user} may not send that ${message.kind}`);
+        else if (inquiries.take(address, message) || (!isClient && takeOrder(message, pipe))) return;
+        else if (message.kind === "scrub") for (const each of berths.all) each.scrub();
         else if (!isClient || !privileged.has(message.kind)) host.deliver(address, message, stage);
+        if (isUplink && message.kind === "settle") uplink.hasSettled = true;
       },
-      closed(pipe) {
+      closed() {
         if (isClient) clientsOpen--;
+        endGossip?.();
         uplink.closed(pipe);
         host.detach(address, pipe);
       },

@@ -1,14 +1,18 @@
 import { createServer as createHttpServer, type RequestListener } from "node:http";
-import { createServer, type Server } from "node:net";
+import { createServer, type Server, type Socket } from "node:net";
 import type { Duplex } from "node:stream";
+import { createServer as createTlsServer, type SecureContextOptions } from "node:tls";
 import { LedgeError, messageOf } from "../errors.js";
 import { socketsMax } from "../limits.js";
 import type { Broker } from "../net/broker.js";
-import { acceptWebSockets, sortByFirstByte } from "../net/websockets.js";
+import { type Protocols, sortByFirstByte } from "../net/ports.js";
+import { acceptWebSockets } from "../net/websockets.js";
+import type { OwnCertificate } from "./security/own-certificate.js";
 import type { NodeSettings } from "./settings.js";
 
 /** Room for a site's devices to reconnect all at once. */
 const acceptBacklog = 4096;
+const handshakeTimeoutMs = 20_000;
 
 function listen(server: Server, { id, listenHost }: NodeSettings, port: number): Promise<void> {
   return new Promise((resolve, reject) => {
@@ -20,31 +24,51 @@ function listen(server: Server, { id, listenHost }: NodeSettings, port: number):
   });
 }
 
-/** Opens a node's two ports, and returns what closes them. */
+/** A client certificate is asked for and not required, since a password will do. Sign-in judges it. */
+function unwrapTls(own: OwnCertificate, inner: Protocols): (socket: Socket) => void {
+  const context = (): SecureContextOptions => ({ ca: own.ca, cert: own.certificate, key: own.certificate });
+  const options = {
+    requestCert: true,
+    rejectUnauthorized: false,
+    allowHalfOpen: true,
+    handshakeTimeout: handshakeTimeoutMs,
+  };
+  const server = createTlsServer({ ...context(), ...options }, (socket) => sortByFirstByte(socket, inner));
+  server.on("tlsClientError", (_error, socket) => socket.destroy());
+  own.onChange = () => server.setSecureContext(context());
+  return (socket) => server.emit("connection", socket);
+}
+
+/** Opens a node's two ports, and returns what closes them. Each takes MQTT, WebSocket and HTTP, with or without TLS. */
 export async function openPorts(
   settings: NodeSettings,
   broker: Broker,
   serveHttp: RequestListener,
 ): Promise<() => void> {
-  const accept = (stream: Duplex): void => broker.accept(stream);
-  const http = createHttpServer({ noDelay: true }, serveHttp);
-  const mqtt = createServer({ noDelay: true, allowHalfOpen: true }, (socket) => sortByFirstByte(socket, http, accept));
-  acceptWebSockets(http, accept);
-  mqtt.maxConnections = socketsMax;
-  http.maxConnections = socketsMax;
+  const http = createHttpServer(serveHttp);
+  // Node enforces its timeouts on requests only for a server that it believes to be listening.
+  http.emit("listening");
+  acceptWebSockets(http, (stream, socket) => broker.accept(stream, socket));
+  const plain: Protocols = { http, mqtt: (stream: Duplex) => broker.accept(stream, stream) };
+  const protocols = { ...plain, tls: settings.security && unwrapTls(settings.security.guard.own, plain) };
+  const servers = [settings.mqttPort, settings.httpPort].map((port) => ({
+    port,
+    server: createServer({ noDelay: true, allowHalfOpen: true }, (socket) => sortByFirstByte(socket, protocols)),
+  }));
   const close = (): void => {
-    mqtt.close();
-    http.close();
+    for (const { server } of servers) server.close();
     http.closeAllConnections();
+    http.close();
   };
   try {
-    await listen(mqtt, settings, settings.mqttPort);
-    await listen(http, settings, settings.httpPort);
+    for (const { server, port } of servers) {
+      server.maxConnections = socketsMax;
+      await listen(server, settings, port);
+      server.on("error", (error) => settings.log.error({ reason: error.message }, "could not accept a connection"));
+    }
   } catch (error) {
     close();
     throw error;
   }
-  for (const server of [mqtt, http])
-    server.on("error", (error) => settings.log.error({ reason: error.message }, "could not accept a connection"));
   return close;
 }

@@ -2,6 +2,7 @@ import { splitAddress } from "../layout.js";
 import { activeGateways, activeWorkers } from "../membership.js";
 import { Broker } from "../net/broker.js";
 import { closedDoor, type Door, refusal } from "../net/door.js";
+import { openToAll, type SignIn } from "../net/sign-in.js";
 import { bytesIn } from "../store/files.js";
 import { acceptLinks } from "./accept.js";
 import type { Berth } from "./berth.js";
@@ -17,6 +18,7 @@ import type { NodeStatus, Repair } from "./status.js";
 export class LedgeNode {
   private readonly berths: Berths;
   private readonly broker: Broker;
+  private readonly signIn: SignIn;
   private closePorts = (): void => {};
 
   /** `onFault` is for a failure that leaves the node unable to go on. */
@@ -25,6 +27,7 @@ export class LedgeNode {
     role: Role,
     onFault: (error: unknown) => void,
   ) {
+    this.signIn = settings.security?.guard ?? openToAll;
     this.berths = new Berths(
       settings,
       role,
@@ -38,7 +41,7 @@ export class LedgeNode {
         (berth?.shift?.service.door() ?? closedDoor(refusal.unavailable, berth?.problem ?? "")).knock(...visit);
       },
     };
-    this.broker = new Broker(acceptLinks(settings, this.berths), door, settings.log);
+    this.broker = new Broker(acceptLinks(settings, this.berths), door, this.signIn, settings.log);
   }
 
   /** Rejects for what only the operator can put right, such as a port or a folder that is in use. */
@@ -49,7 +52,7 @@ export class LedgeNode {
     this.closePorts = await openPorts(
       settings,
       this.broker,
-      nodeRoutes(() => this.status(), settings.log, routes),
+      nodeRoutes(() => this.status(), this.signIn, settings.log, routes),
     );
     settings.log.info({ mqttPort: settings.mqttPort, httpPort: settings.httpPort }, "listening");
   }
@@ -89,6 +92,7 @@ export class LedgeNode {
       backlog: sum("owedKeys"),
       backlogAgeMs: all[0]?.shift?.backlogAge?.ageMs(performance.now()) ?? null,
       repair: repairs.length > 0 ? repairs.reduce(addRepairs) : undefined,
+      certificateExpiresAt: this.settings.security?.guard.own.expiresAt,
       scrubbing: all.some((berth) => berth.scrubbing),
       damageFound: all.reduce((total, berth) => total + berth.storage.damageFound, 0),
       seats: all.map((berth) => ({

@@ -2,10 +2,11 @@ import { type Layout, type Member, splitAddress } from "../layout.js";
 import { activeGateways, type Membership, stageOf } from "../membership.js";
 import type { Host } from "../net/host.js";
 import { Link } from "../net/link.js";
+import type { Pipe } from "../net/pipe.js";
 import type { Store } from "../store/store.js";
 import type { Of } from "../wire/messages.js";
 import type { Inquiries } from "./inquiries.js";
-import type { NodeSettings } from "./settings.js";
+import { type NodeSettings, ownCredentials } from "./settings.js";
 import type { Uplink } from "./uplink.js";
 
 export function withOwnUrls({ urls }: Pick<NodeSettings, "urls">, membership: Membership): Membership {
@@ -51,7 +52,7 @@ export class Peers {
     const { host, inquiries, uplink } = this.mooring;
     const isUplink =
       this.settings.role === "gateway" && !activeGateways(store.membership).some(({ id }) => id === peer.id);
-    const { cluster, log, urls } = this.settings;
+    const { cluster, log, urls, security } = this.settings;
     const { id, coding } = splitAddress(peer.id);
     const hello = (): Of<"hello"> => {
       const { membership } = store;
@@ -66,9 +67,11 @@ export class Peers {
       };
     };
     let lastReason = "";
-    return new Link(urls.get(id) ?? peer.url, hello, {
+    let open: { readonly pipe: Pipe; readonly ends: ((() => void) | undefined)[] } | undefined;
+    return new Link(urls.get(id) ?? peer.url, () => ownCredentials(this.settings), hello, {
       vet({ node, membership }) {
         if (membership.layout.cluster !== cluster) return "it is in another cluster";
+        if (security?.guard.isRevoked(splitAddress(node).id)) return "it is revoked";
         const stage = stageOf(membership);
         if (stage > stageOf(store.membership)) host.deliver(peer.id, { kind: "membership", membership }, stage);
         return node === peer.id ? undefined : `${node} answers at its address`;
@@ -77,15 +80,19 @@ export class Peers {
         lastReason = "";
         log.info({ peer: peer.id }, "link up");
         if (isUplink) uplink.opened(pipe);
+        const untrack = security?.guard.track({ kind: "gateway", name: id }, () => pipe.wire.destroy("it is revoked"));
+        open = { pipe, ends: [untrack, security?.gossip.opened(pipe.sendNow)] };
         host.attach(peer.id, pipe);
       },
       received(message, stage) {
+        if (open && security?.gossip.take(message, open.pipe.sendNow)) return;
         if (!inquiries.take(peer.id, message)) host.deliver(peer.id, message, stage);
       },
       closed(pipe, reason) {
         if (reason !== lastReason) log.info({ peer: peer.id, reason }, "link down");
         lastReason = reason;
         if (!pipe) return;
+        for (const end of open?.ends ?? []) end?.();
         uplink.closed(pipe);
         host.detach(peer.id, pipe);
       },

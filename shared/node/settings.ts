@@ -1,6 +1,9 @@
 import type { Logger } from "pino";
 import type { Layout } from "../layout.js";
+import type { Credentials } from "../net/credentials.js";
 import type { Domain } from "../wire/messages.js";
+import type { Guard } from "./security/guard.js";
+import type { UserGossip } from "./security/user-gossip.js";
 
 /** Where a node keeps its data, and what that data started from. */
 export interface Home {
@@ -23,4 +26,11 @@ export interface NodeSettings extends Home {
   readonly mqttPort: number;
   readonly httpPort: number;
   readonly log: Logger;
+  /** Missing in a cluster without TLS. */
+  readonly security: { readonly guard: Guard; readonly gossip: UserGossip } | undefined;
+}
+
+/** What a node dials others with. Its certificate may be renewed, so ask each time. */
+export function ownCredentials({ security }: NodeSettings): Credentials {
+  return security ? { ca: security.guard.own.ca, certificate: security.guard.own.certificate } : {};
 }

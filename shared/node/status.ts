@@ -52,6 +52,8 @@ export interface NodeStatus {
   /** True from a request to scrub until a whole pass has found nothing. */
   readonly scrubbing: boolean;
   readonly damageFound: number;
+  /** In milliseconds since 1970. Missing in a cluster without TLS. */
+  readonly certificateExpiresAt?: number | undefined;
   readonly seats: Seat[];
   /** Figures that only one role has. */
   readonly details: Record<string, number>;

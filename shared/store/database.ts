@@ -53,7 +53,7 @@ export class Database {
   private lastCommitAt = 0;
 
   constructor(folder: string, { create }: { create: boolean }) {
-    if (create) mkdirSync(folder, { recursive: true });
+    if (create) mkdirSync(folder, { recursive: true, mode: 0o700 });
     const path = join(folder, databaseFile);
     checkWriteVersion(path);
     this.sqlite = new Sqlite(path, { fileMustExist: !create, timeout: 0 });

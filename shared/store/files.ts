@@ -1,5 +1,16 @@
-import { closeSync, fsyncSync, openSync, readdirSync, statfsSync, statSync } from "node:fs";
-import { join } from "node:path";
+import {
+  closeSync,
+  fsyncSync,
+  mkdirSync,
+  openSync,
+  readdirSync,
+  renameSync,
+  rmSync,
+  statfsSync,
+  statSync,
+  writeFileSync,
+} from "node:fs";
+import { dirname, join } from "node:path";
 
 const reserveBytesMax = 64 * 1024 * 1024;
 
@@ -32,4 +43,13 @@ export function bytesIn(folder: string): number {
 export function spaceIn(folder: string): { freeBytes: number; reserveBytes: number } {
   const { bavail, blocks, bsize } = statfsSync(folder);
   return { freeBytes: bavail * bsize, reserveBytes: Math.min(reserveBytesMax, (blocks * bsize) / 5) };
+}
+
+/** Replaces a file in one step, with one that only its owner can read. */
+export function writePrivately(path: string, content: string | Uint8Array): void {
+  mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
+  rmSync(`${path}.new`, { force: true });
+  writeFileSync(`${path}.new`, content, { mode: 0o600, flag: "wx", flush: true });
+  renameSync(`${path}.new`, path);
+  syncPath(dirname(path));
 }

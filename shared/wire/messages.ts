@@ -11,6 +11,8 @@ export const guardsMax = 256;
 export const versionsPerKeyMax = 32;
 /** A value and its tag. */
 export const proposalBytesMax = sealedBytesMax + 256;
+export const rulesPerKindMax = 64;
+export const usersPerMessageMax = 32;
 export const clientIdBytesMax = 1024;
 
 const id = uint;
@@ -57,6 +59,11 @@ export type Domain = TypeOf<typeof domain>;
 /** How far the previous workers' keys have been copied to the workers of `coding`. */
 export const recodingField = struct({ coding: uint, from: keyBound, keys: uint, done: flag });
 const proposal = bytes(proposalBytesMax);
+const filters = list(filter, rulesPerKindMax);
+const rules = struct({ read: filters, write: filters, deny: filters });
+/** `fingerprint` is that of the one client certificate that is valid for it, or empty. */
+export const userField = struct({ name, version: uint, removed: flag, passwordHash: name, fingerprint: name, rules });
+export type User = TypeOf<typeof userField>;
 const noteName = text(2 * storedKeyBytesMax);
 
 /** Every message, with its code on the wire. A reply repeats its request's id, or else its tag. */
@@ -67,12 +74,17 @@ export const message = union({
     1,
     { cluster: name, node: name, domain: name, coding: uint, membership: optional(membership), prepare: flag },
   ],
-  welcome: [2, { node: name, membership, domains: list(domain, 256) }],
+  welcome: [2, { node: name, membership, domains: list(domain, 256), user: name, rules: optional(rules) }],
   refused: [3, { reason: prose }],
   "ask-status": [4, { id }],
   status: [5, { id, json: prose }],
   done: [6, { id }],
   scrub: [7, {}],
+
+  // Between nodes, and from an operator. A node whose digest differs answers with all its users.
+  "users-digest": [70, { digest: name }],
+  users: [71, { users: list(userField, usersPerMessageMax) }],
+  certificate: [72, { pem: prose }],
 
   // Moves. Whoever is asked at an earlier stage answers with its membership.
   membership: [60, { membership }],

@@ -37,7 +37,7 @@ export async function scrub(run, id) {
   );
   for (;;) {
     await recover(run, id);
-    const answer = await visit(url, clientHello, [{ kind: "scrub" }, { kind: "ask-status", id: 0 }], 3000);
+    const answer = await visit(url, clientHello, [{ kind: "scrub" }], { timeoutMs: 3000, credentials: {} });
     if (typeof answer === "object") return recover(run, id);
   }
 }

@@ -32,7 +32,14 @@ const invented = fc
 const members = (id) => [{ id, url: "mqtt://127.0.0.1:1883" }];
 const shape = { gateways: members("g1"), workers: members("w1"), gatewayFailures: 0, workerFailures: 0, k: 1, d: 1 };
 const layout = { cluster: "c", domain: "main", configuration: 1, coding: 1, ...shape };
-const welcome: Message = { kind: "welcome", node: "g1", membership: settledIn(layout), domains: [] };
+const welcome: Message = {
+  kind: "welcome",
+  node: "g1",
+  membership: settledIn(layout),
+  domains: [],
+  user: "",
+  rules: null,
+};
 const messages = fc.array(fc.oneof({ weight: 30, arbitrary: invented }, fc.constant(welcome)), {
   minLength: 1,
   maxLength: 3,

@@ -3,16 +3,17 @@ import { TLSSocket } from "node:tls";
 import type { Logger } from "pino";
 import { Access } from "../../access.js";
 import { holderOf } from "../../net/credentials.js";
+import type { Refusal } from "../../net/door.js";
 import { refusal } from "../../net/door.js";
-import type { Identity, SignIn, SignInRefusal } from "../../net/sign-in.js";
+import type { Identity, SignIn } from "../../net/sign-in.js";
 import type { User } from "../../wire/messages.js";
 import type { OwnCertificate } from "./own-certificate.js";
 import { Passwords } from "./passwords.js";
 import { revocationOf, type Users } from "./users.js";
 
-const wrongPassword: SignInRefusal = { code: refusal.badPassword, reason: "the user name or the password is wrong" };
+const wrongPassword: Refusal = { code: refusal.badPassword, reason: "the user name or the password is wrong" };
 
-function notAuthorized(reason: string): SignInRefusal {
+function notAuthorized(reason: string): Refusal {
   return { code: refusal.notAuthorized, reason };
 }
 
@@ -29,7 +30,11 @@ export class Guard implements SignIn {
     private readonly log: Logger,
   ) {}
 
-  async identify(socket: Duplex, username: string | undefined, password: Buffer | undefined): Promise<Identity | SignInRefusal> {
+  async identify(
+    socket: Duplex,
+    username: string | undefined,
+    password: Buffer | undefined,
+  ): Promise<Identity | Refusal> {
     const isTls = socket instanceof TLSSocket;
     if (!isTls && !this.allowsPlain) return notAuthorized("this cluster takes only TLS connections");
     const certificate = isTls ? socket.getPeerCertificate() : undefined;
@@ -37,13 +42,22 @@ export class Guard implements SignIn {
       const holder = socket.authorized ? holderOf(certificate) : undefined;
       if (!holder) return notAuthorized(`its certificate is not valid here (${socket.authorizationError})`);
       if (holder.kind !== "user")
-        return this.isRevoked(holder.name) ? notAuthorized(`${holder.name} is revoked`) : { ...holder, access: Access.full };
+        return this.isRevoked(holder.name)
+          ? notAuthorized(`${holder.name} is revoked`)
+          : { ...holder, access: Access.full };
       const user = this.users.get(holder.name);
-      return user?.fingerprint === certificate.fingerprint256 ? identityOf(user) : notAuthorized(`${holder.name}'s certificate has been replaced or removed`);
+      return user?.fingerprint === certificate.fingerprint256
+        ? identityOf(user)
+        : notAuthorized(`${holder.name}'s certificate has been replaced or removed`);
     }
-    if (username === undefined || password === undefined) return notAuthorized("it gave neither a password nor a certificate");
+    if (username === undefined || password === undefined)
+      return notAuthorized("it gave neither a password nor a certificate");
     const user = this.users.get(username);
-    const outcome = await this.passwords.check(password, user?.passwordHash ?? "", () => !socket.destroyed && !socket.readableEnded);
+    const outcome = await this.passwords.check(
+      password,
+      user?.passwordHash ?? "",
+      () => !socket.destroyed && !socket.readableEnded,
+    );
     if (outcome === "busy") return { code: refusal.unavailable, reason: "too many passwords wait to be checked" };
     // The user may have changed while the password waited.
     return outcome && user && this.users.get(username) === user ? identityOf(user) : wrongPassword;
@@ -75,6 +89,6 @@ export class Guard implements SignIn {
   }
 }
 
-function identityOf({ name, rules, removed }: User): Identity | SignInRefusal {
+function identityOf({ name, rules, removed }: User): Identity | Refusal {
   return removed ? wrongPassword : { kind: "user", name, access: new Access(name, rules) };
 }

@@ -1,6 +1,7 @@
 import type { IncomingMessage } from "node:http";
 import type { Access } from "../../access.js";
-import type { Identity, SignIn, SignInRefusal } from "../../net/sign-in.js";
+import type { Refusal } from "../../net/door.js";
+import type { Identity, SignIn } from "../../net/sign-in.js";
 
 const granted = new WeakMap<IncomingMessage, Access>();
 
@@ -11,7 +12,7 @@ function basicCredentials({ headers }: IncomingMessage): [username?: string, pas
 }
 
 /** Signs a request in by its client certificate or by Basic authentication. */
-export async function signInRequest(signIn: SignIn, request: IncomingMessage): Promise<Identity | SignInRefusal> {
+export async function signInRequest(signIn: SignIn, request: IncomingMessage): Promise<Identity | Refusal> {
   const [username, password] = basicCredentials(request);
   const outcome = await signIn.identify(request.socket, username, password);
   if ("access" in outcome) granted.set(request, outcome.access);

@@ -27,9 +27,18 @@ export class OwnCertificate {
   ) {
     this.path = certificatePath(dir, id);
     const missing = [this.path, authorityPath(dir)].find((path) => !existsSync(path));
-    if (missing) throw new LedgeError("BAD_CONFIG", `${missing} is missing.`, `Copy it from ${id}'s bundle, which \`ledge bundle ${id}\` makes again.`);
+    if (missing)
+      throw new LedgeError(
+        "BAD_CONFIG",
+        `${missing} is missing.`,
+        `Copy it from ${id}'s bundle, which \`ledge bundle ${id}\` makes again.`,
+      );
     if (process.platform !== "win32" && statSync(this.path).mode & 0o007)
-      throw new LedgeError("BAD_CONFIG", `${this.path} holds a private key, and any user can reach it.`, "Run chmod 600 on it.");
+      throw new LedgeError(
+        "BAD_CONFIG",
+        `${this.path} holds a private key, and any user can reach it.`,
+        "Run chmod 600 on it.",
+      );
     this.ca = readFileSync(authorityPath(dir), "utf8");
     this.use(readFileSync(this.path, "utf8"));
   }
@@ -45,7 +54,11 @@ export class OwnCertificate {
   private use(pem: string): void {
     const parsed = this.parse(pem);
     if (!parsed)
-      throw new LedgeError("BAD_CONFIG", `${this.path} is not this cluster's certificate for ${this.id}.`, `Make a new bundle with \`ledge bundle ${this.id}\`.`);
+      throw new LedgeError(
+        "BAD_CONFIG",
+        `${this.path} is not this cluster's certificate for ${this.id}.`,
+        `Make a new bundle with \`ledge bundle ${this.id}\`.`,
+      );
     this.certificate = pem;
     this.expiresAt = Date.parse(parsed.validTo);
   }
@@ -53,7 +66,8 @@ export class OwnCertificate {
   private parse(pem: string): X509Certificate | undefined {
     try {
       const parsed = new X509Certificate(pem);
-      const isSound = parsed.verify(new X509Certificate(this.ca).publicKey) && parsed.checkPrivateKey(createPrivateKey(pem));
+      const isSound =
+        parsed.verify(new X509Certificate(this.ca).publicKey) && parsed.checkPrivateKey(createPrivateKey(pem));
       return isSound && parsed.subject.split("\n").includes(`CN=${this.id}`) ? parsed : undefined;
     } catch {
       return undefined;

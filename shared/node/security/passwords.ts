@@ -10,7 +10,9 @@ const rememberedMax = 100_000;
 
 function derive(password: Buffer | string, salt: string, cost: number): Promise<Buffer> {
   return new Promise((resolve, reject) =>
-    scrypt(password, salt, hashBytes, { N: 2 ** cost, maxmem: 2 ** (costLog2Max + 11) }, (error, key) => (error ? reject(error) : resolve(key))),
+    scrypt(password, salt, hashBytes, { N: 2 ** cost, maxmem: 2 ** (costLog2Max + 11) }, (error, key) =>
+      error ? reject(error) : resolve(key),
+    ),
   );
 }
 
@@ -33,10 +35,13 @@ export class Passwords {
     if (this.right.has(token)) return true;
     if (this.waiting >= waitingMax) return "busy";
     this.waiting++;
-    const outcome = this.last.then(async () => this.right.has(token) || (isWanted() && matches(password, hash))).catch(() => false);
+    const outcome = this.last
+      .then(async () => this.right.has(token) || (isWanted() && matches(password, hash)))
+      .catch(() => false);
     this.last = outcome.then((isRight) => {
       this.waiting--;
-      if (isRight && this.right.add(token).size > rememberedMax) this.right.delete(this.right.values().next().value as string);
+      if (isRight && this.right.add(token).size > rememberedMax)
+        this.right.delete(this.right.values().next().value as string);
     });
     return outcome;
   }

@@ -43,7 +43,8 @@ export class Screen {
       case "list-inner":
         return !isInner(ownerOf(message.prefix)) && isInner(message.prefix) && access.mayRead(message.prefix);
       case "list":
-        if (this.listings.set(message.id, message).size > openListingsMax) this.listings.delete(this.listings.keys().next().value as number);
+        if (this.listings.set(message.id, message).size > openListingsMax)
+          this.listings.delete(this.listings.keys().next().value as number);
         return access.mayFollow(message.filter);
       case "watch":
         return access.mayFollow(message.filter);

@@ -30,5 +30,6 @@ export class UserGossip {
 }
 
 function sendUsers(users: User[], send: Send): void {
-  for (let at = 0; at < users.length; at += usersPerMessageMax) send({ kind: "users", users: users.slice(at, at + usersPerMessageMax) });
+  for (let at = 0; at < users.length; at += usersPerMessageMax)
+    send({ kind: "users", users: users.slice(at, at + usersPerMessageMax) });
 }

@@ -1,15 +1,16 @@
 import { existsSync, readFileSync } from "node:fs";
 import { digestOf } from "../../digest.js";
 import { LedgeError } from "../../errors.js";
-import { decodeChecked, encodeChecked } from "../../store/checksums.js";
+import { encodeChecked, openChecked } from "../../store/checksums.js";
+import { diskFailureOf } from "../../store/failures.js";
 import { writePrivately } from "../../store/files.js";
-import { ByteReader } from "../../wire/bytes.js";
 import { list, struct, uint } from "../../wire/fields.js";
 import { type User, userField } from "../../wire/messages.js";
 
 export const usersMax = 200_000;
 const usersFormat = 1;
-const fileBody = struct({ format: uint, users: list(userField, usersMax) });
+const usersField = list(userField, usersMax);
+const fileBody = struct({ format: uint, users: usersField });
 
 /** The name under which a node's certificates are revoked. No user's name starts with a $. */
 export function revocationOf(id: string): string {
@@ -36,12 +37,18 @@ export class Users {
     const bytes = readFileSync(path);
     let users: User[] = [];
     try {
-      users = decodeChecked(fileBody, bytes, "users").users;
+      const input = openChecked(bytes, "users");
+      const format = input.uint();
+      if (format > usersFormat)
+        throw new LedgeError(
+          "NEWER_FORMAT",
+          `${path} has format ${format}, and this Ledge reads up to ${usersFormat}.`,
+          "Upgrade Ledge.",
+        );
+      users = usersField.read(input);
     } catch (error) {
-      if (!(error instanceof LedgeError) && new ByteReader(bytes).uint() <= usersFormat) throw error;
+      if (diskFailureOf(error) !== "damaged") throw error;
     }
-    if (users.length > 0 && bytes[0] !== usersFormat)
-      throw new LedgeError("NEWER_FORMAT", `${path} has format ${bytes[0]}, and this Ledge reads up to ${usersFormat}.`, "Upgrade Ledge.");
     for (const user of users) this.byName.set(user.name, user);
   }
 
@@ -60,7 +67,9 @@ export class Users {
 
   /** Returns those that were news. They hold at once, even if they cannot be saved. */
   merge(users: readonly User[]): User[] {
-    const news = users.filter((user) => isNewer(user, this.get(user.name)) && (this.byName.size < usersMax || this.get(user.name)));
+    const news = users.filter(
+      (user) => isNewer(user, this.get(user.name)) && (this.byName.size < usersMax || this.get(user.name)),
+    );
     for (const user of news) this.byName.set(user.name, user);
     if (news.length > 0) this.knownDigest = undefined;
     return news;

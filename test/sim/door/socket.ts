@@ -1,5 +1,6 @@
 import { type IConnectPacket, type Packet, parser } from "mqtt-packet";
 import type { FrontDoor } from "../../../edge/door/front-door.js";
+import { Access } from "../../../shared/access.js";
 import type { Guest } from "../../../shared/net/door.js";
 import type { Gate } from "../../../shared/net/gate.js";
 import type { Host } from "../world/host.js";
@@ -98,7 +99,7 @@ export class Socket {
   private knock(connect: IConnectPacket): void {
     const door = this.process;
     if (!door || !this.isOpenAtGateway) return;
-    door.knock(connect, this as unknown as Gate, (admission) => {
+    door.knock(connect, this as unknown as Gate, Access.full, (admission) => {
       if ("code" in admission) {
         this.listener.refused();
         this.destroy();
