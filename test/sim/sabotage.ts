@@ -62,11 +62,11 @@ export const sabotages = {
   "no-sealing"(world) {
     world.ignoresStages = true;
   },
-  "early-end"({ links, gateways }) {
-    links.interceptors.add((from, _to, message) => {
-      if (message.kind !== "moving" || !message.hasArrived) return false;
-      for (const { id, stage } of gateways) if (id !== from) links.inject(id, from, [message], stage);
-      return false;
+  "early-end"(world) {
+    world.links.interceptors.add((from, to, message) => {
+      if (message.kind !== "moving") return false;
+      world.links.inject(from, to, [{ kind: "membership", membership: { ...world.latest, previous: null } }]);
+      return true;
     });
   },
   "skipped-recoding"({ links }) {

@@ -7,9 +7,11 @@ test("250 seeds keep every rule", () => {
   let calls = 0;
   let publishes = 0;
   let arrivals = 0;
+  let moves = 0;
   for (let seed = 1; seed <= 250; seed++) {
     const sim = runSeed(seed);
     calls += sim.calls.returned;
+    moves += sim.ledger.stages.layouts.length - 1;
     for (const client of sim.plainClients) {
       publishes += client.publishes.filter(({ acknowledged }) => acknowledged).length;
       for (const session of client.sessions) arrivals += session.arrivals.length;
@@ -17,6 +19,7 @@ test("250 seeds keep every rule", () => {
   }
   expect(calls + publishes).toBeGreaterThan(10_000);
   expect(Math.min(publishes, arrivals)).toBeGreaterThan(1000);
+  expect(moves).toBeGreaterThan(80);
 });
 
 test("a seed replays message for message", () => {
@@ -51,6 +54,10 @@ test.each<[SabotageName, RegExp]>([
   ["no-catch-up", /progress/],
   ["lost-relays", /arrival/],
   ["no-silence", /invariant|linearizability|progress/],
+  ["no-sealing", /transfer|invariant/],
+  ["no-consensus", /configurations/],
+  ["early-end", /transfer/],
+  ["skipped-recoding", /transfer/],
 ])("the checks catch %s, and say how to replay it", (sabotage, rule) => {
   const { cause, message } = firstFailure(sabotage);
   expect(cause).toBeInstanceOf(Violation);

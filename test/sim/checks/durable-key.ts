@@ -133,8 +133,7 @@ export class DurableKey {
     const { gateways, gatewayFailures } = layout;
     // A tag that was lost with a disk counts only if it had finished.
     const kept = gateways.map(({ id }) => {
-      const [then, now] = [this.committedIn.get(layout.configuration)?.get(id) ?? noTag, this.row(id).tag];
-      return then < now ? then : now;
+      return [this.committedIn.get(layout.configuration)?.get(id) ?? noTag, this.row(id).tag].sort()[0];
     });
     return higher(kept.sort()[gateways.length - gatewayFailures - 1] as Tag, this.finishedIn(layout));
   }
