@@ -75,7 +75,7 @@ export class World {
       ...settings,
       alwaysStore: [],
       expiry: settings.expiry ?? [],
-      monotonicMs: now,
+      monotonicMs: () => this.agenda.now,
       recodeBytesPerSecond: 1_000_000,
       owns: () => true,
       history: { ...history, ...settings.history },
