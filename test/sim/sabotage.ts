@@ -1,3 +1,4 @@
+import { clockKey } from "../../shared/inner-keys.js";
 import { noDoubt } from "../../shared/store/doubts.js";
 import { noTag } from "../../shared/tags.js";
 import type { World } from "./world/world.js";
@@ -78,7 +79,7 @@ export const sabotages = {
   },
   "no-consensus"({ links }) {
     links.interceptors.add((from, to, message) => {
-      if (message.kind !== "ballot") return false;
+      if (message.kind !== "ballot" || message.key !== clockKey) return false;
       const { id, ballot } = message;
       links.inject(to, from, [{ kind: "voted", id, promised: ballot, accepted: noTag, value: new Uint8Array(0) }]);
       return true;

@@ -37,7 +37,9 @@ function firstFailure(sabotage: SabotageName): Error {
     try {
       runSeed(seed, { sabotage });
     } catch (error) {
-      return error as Error;
+      // Without the seal nodes also never learn that they are behind. The stall is not the harm to be shown.
+      const isStall = ((error as Error).cause as Violation).rule === "progress";
+      if (sabotage !== "no-sealing" || !isStall) return error as Error;
     }
   }
   throw new Error(`No seed caught ${sabotage}.`);
