@@ -94,12 +94,13 @@ export class Releases {
       held.ticksLeft = graceTicks;
       this.reading.add(key);
       const { awaitsRelay } = held;
+      const wanted = this.node.context.store.get(key).tag;
       this.node.client.read(key, true, (found) => {
         this.reading.delete(key);
+        if (found === "uplink-down" || !found.value) return;
         // A device's write that has come meanwhile gets its own time to be relayed.
-        const isEarly = found !== "uplink-down" && isGatewayTag(found.tag) && !awaitsRelay && held.awaitsRelay;
-        if (found !== "uplink-down" && found.value && !isEarly)
-          this.offer({ topic: key, tag: found.tag, bytes: found.value, qos: qosOf(found.value) });
+        if (!awaitsRelay && isGatewayTag(found.tag) && found.tag > wanted) return;
+        this.offer({ topic: key, tag: found.tag, bytes: found.value, qos: qosOf(found.value) });
       });
     }
   }

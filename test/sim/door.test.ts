@@ -195,3 +195,35 @@ test.each(["unsubscribe", "subscribe"] as const)(
     expect(panel.texts(topic)).toEqual(act === "subscribe" ? ["new"] : []);
   },
 );
+
+test("fetching a missed library write does not let a device's newer write jump its publisher's order", () => {
+  const story = new Story();
+  const pump = connect(story, story.plainClient("pump"), "g1");
+  const panel = connect(story, story.plainClient("panel"), "g3");
+  subscribe(story, panel);
+  // g3 first hears of the library's write once it is persisted, so it must read it back.
+  story.hold({ from: "ana", to: "g3" });
+  story.hold({ kind: "changes", to: "g3" });
+  const reads = story.hold({ from: "g3", kind: "ask-tag" });
+  story.finish(story.user("ana").put(topic, "library"));
+  story.until(() => reads.letters.length > 0);
+  const relays = story.hold({ kind: "relay" });
+  store(story, pump, "first");
+  store(story, pump, "second");
+  reads.release();
+  story.wait(100);
+  relays.release();
+  story.wait(100);
+  expect(panel.texts(topic)).toEqual(["first", "second"]);
+});
+
+test("a gateway whose disk is full still passes on what the others store", () => {
+  const story = new Story();
+  const pump = connect(story, story.plainClient("pump"), "g1");
+  const panel = connect(story, story.plainClient("panel"), "g3");
+  subscribe(story, panel);
+  story.world.setSpace(story.world.gateway("g3"), "little");
+  for (const text of ["first", "second"]) store(story, pump, text);
+  story.wait(5000);
+  expect(panel.texts(topic)).toEqual(["first", "second"]);
+});
