@@ -185,6 +185,8 @@ export class Commits {
       return;
     }
     ballot.ticksLeft = patienceTicks(held.size);
+    // A move may have left this gateway a quorum by itself, and then no other vote will come.
+    if (peers.length === 0) this.count(ballot, tag, this.context.self);
     for (const peer of peers) {
       if (ballot.voters.includes(peer) || !network.reaches(peer)) continue;
       network.send(peer, { kind: "forward", key: ballot.key, tag, value: store.bytesOf(held) });

@@ -208,3 +208,16 @@ test("a gateway that forgets a move along with its disk does not reopen the seal
   expect(story.text(story.user("ben").get("valve"))).toBe("open");
   story.conclude();
 });
+
+test("a gateway that is left alone by a move finishes the abandoned write that it holds", () => {
+  const story = new MovingStory();
+  const others = story.hold({ kind: ["put-data", "forward"], to: ["g2", "g3"] });
+  story.user("ana").put("valve", "open");
+  story.wait(10);
+  story.world.kill("ana");
+  story.move({ gateways: ["g1"], gatewayFailures: 0 });
+  others.lose();
+  story.settle();
+  expect(story.text(story.user("ben").get("valve"))).toBe("open");
+  story.conclude();
+});
