@@ -1,4 +1,5 @@
 import { Command, InvalidArgumentError } from "commander";
+import { Cluster } from "../support/cluster.js";
 import { sections } from "./sections/index.js";
 import { systems } from "./systems/index.js";
 
@@ -29,11 +30,13 @@ export function readOptions() {
       "least time before the first repetition (default: 6)",
       positive("number", Number.isFinite),
     )
+    .option("--tls", "give Ledge TLS on every connection; the peers stay without")
     .option("--quick", "tiny sizes, to check the harness")
     .option("--json", "print JSON instead of a table")
     .option("--plots <dir>", "write ratios.svg into this folder")
     .parse()
     .opts();
+  Cluster.usesTls = given.tls === true;
   const length = given.quick ? { seconds: 0.2, repeats: 1, warmUp: 0 } : { seconds: 1.5, repeats: 3, warmUp: 6 };
   return { only: usual, systems: Object.keys(systems), ...length, ...given };
 }

@@ -1,7 +1,7 @@
 import { once } from "node:events";
-import { connect } from "node:net";
 import { generate, parser } from "mqtt-packet";
 import { connectPacket } from "../support/device.js";
+import { dialPort } from "../support/sockets.js";
 
 const connackId = 0;
 
@@ -12,8 +12,8 @@ export class Publisher {
   lastId = 0;
   failure = undefined;
 
-  static async connect(port) {
-    const socket = connect({ host: "127.0.0.1", port, noDelay: true });
+  static async connect(port, credentials?) {
+    const socket = dialPort(port, credentials);
     await once(socket, "connect");
     const publisher = new Publisher(socket);
     const { returnCode } = await publisher.request(connackId, connectPacket());

@@ -7,11 +7,11 @@ import { nameOf } from "./values.js";
 export const callMs = 3000;
 
 export function openStore({ site }, gateway, timeout = callMs) {
-  return connect({ gateways: [site.cluster.url(gateway)], timeout });
+  return connect({ gateways: [site.cluster.url(gateway)], timeout, ...site.cluster.credentials });
 }
 
 export function openCloud({ site }, worker, timeout = callMs) {
-  return CloudReader.connect([site.cluster.url(worker)], { timeout });
+  return CloudReader.connect([site.cluster.url(worker)], { timeout, ...site.cluster.credentials });
 }
 
 /** Undefined if the run stops before the node answers. */

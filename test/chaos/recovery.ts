@@ -37,7 +37,10 @@ export async function scrub(run, id) {
   );
   for (;;) {
     await recover(run, id);
-    const answer = await visit(url, clientHello, [{ kind: "scrub" }], { timeoutMs: 3000, credentials: {} });
+    const answer = await visit(url, clientHello, [{ kind: "scrub" }], {
+      timeoutMs: 3000,
+      credentials: run.site.cluster.credentials,
+    });
     if (typeof answer === "object") return recover(run, id);
   }
 }

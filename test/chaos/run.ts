@@ -3,6 +3,7 @@ import { rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { Command, InvalidArgumentError } from "commander";
 import { checkHistory } from "../check/linearizability.js";
+import { Cluster } from "../support/cluster.js";
 import { checkCloud } from "./checks.js";
 import { plantStaleRead } from "./sabotage.js";
 import { Trial } from "./trial.js";
@@ -20,10 +21,12 @@ const options = new Command("chaos")
   .option("--seed <seed>", "seeds the choices, though timing still varies", positive, randomInt(1, 1e9))
   .option("--gateways <count>", "how many gateways", positive, 3)
   .option("--workers <count>", "how many workers", positive, 5)
+  .option("--tls", "use TLS on every connection")
   .option("--plant-stale-read", "falsify one read, which must fail the run")
   .parse()
   .opts();
 
+Cluster.usesTls = options.tls === true;
 const run = await Trial.create(options);
 const { site, history, tally } = run;
 const { dir } = site.cluster;

@@ -1,4 +1,4 @@
-import { appendFileSync, mkdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
+import { appendFileSync, cpSync, mkdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { parse, stringify } from "smol-toml";
 import { seatProblem } from "../../dist/deploy/survey.js";
@@ -61,6 +61,7 @@ export class Site {
     }
     mkdirSync(this.home(id));
     writeFileSync(join(this.home(id), "ledge.toml"), stringify(config));
+    if (config.tls) cpSync(join(this.cluster.dir, "secrets"), join(this.home(id), "secrets"), { recursive: true });
     renameSync(join(this.cluster.dir, id), this.dataFolder(id));
   }
 
@@ -108,8 +109,7 @@ export class Site {
   /** Undefined for a node that is down or paused. */
   async status(id) {
     try {
-      const response = await fetch(this.cluster.httpUrl(id, "/healthz"), { signal: AbortSignal.timeout(probeMs) });
-      const status = await response.json();
+      const status = await this.cluster.status(id, AbortSignal.timeout(probeMs));
       for (const { membership } of status.seats)
         if (!this.membership || stageOf(membership) > stageOf(this.membership)) this.membership = membership;
       const problem = status.problem ?? seatProblem(status, [this.membership]);

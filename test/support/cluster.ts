@@ -4,10 +4,14 @@ import { join } from "node:path";
 import { connect } from "../../dist/devices/index.js";
 import { ledge, startLedge } from "./cli.js";
 import { reservePorts } from "./ports.js";
+import { fetchJson } from "./sockets.js";
 import { range, until } from "./wait.js";
 
 /** A real cluster on loopback: one process for each node, in a folder of its own. */
 export class Cluster {
+  /** Set by the benchmark and the chaos run, to give every cluster TLS and sign clients in by certificate. */
+  static usesTls = false;
+  credentials = {};
   nodes = new Map();
   /** Things to close before the cluster goes. */
   cleanups = [];
@@ -26,9 +30,12 @@ export class Cluster {
       workers,
       "--base-port",
       cluster.ports.base,
+      ...(Cluster.usesTls ? ["--tls"] : []),
       ...flags,
     ]);
     if (made.code !== 0) throw new Error(made.stderr);
+    const secret = (name) => readFileSync(join(cluster.dir, "secrets", name), "utf8");
+    if (Cluster.usesTls) cluster.credentials = { ca: secret("ca.crt"), certificate: secret("_admin.pem") };
     return cluster;
   }
 
@@ -59,7 +66,12 @@ export class Cluster {
   }
 
   async connect(options = {}) {
-    const store = await connect({ gateways: this.gateways.map((id) => this.url(id)), timeout: 60_000, ...options });
+    const store = await connect({
+      gateways: this.gateways.map((id) => this.url(id)),
+      timeout: 60_000,
+      ...this.credentials,
+      ...options,
+    });
     this.cleanups.push(() => store.close());
     return store;
   }
@@ -89,9 +101,8 @@ export class Cluster {
     }
   }
 
-  async status(id) {
-    const response = await fetch(this.httpUrl(id, "/healthz")).catch(() => undefined);
-    return response?.json().catch(() => undefined);
+  status(id, signal?) {
+    return fetchJson(this.httpUrl(id, "/healthz"), this.credentials, signal);
   }
 
   log(id) {

@@ -10,7 +10,7 @@ async function connectDevices(system, count) {
   });
   // Fewer at once than Mosquitto's listen backlog of 100.
   await times(count, 64, async (at) => {
-    devices.push(await Publisher.connect(system.mqttPorts[at % system.mqttPorts.length]));
+    devices.push(await Publisher.connect(system.mqttPorts[at % system.mqttPorts.length], system.cluster?.credentials));
   });
   return devices;
 }

@@ -1,13 +1,13 @@
-import { connect } from "node:net";
 import { connectPacket, Device } from "../../support/device.js";
+import { dialPort } from "../../support/sockets.js";
 import { callMs } from "../clients.js";
 
 /** A device that keeps no packets and never resends, so that each publish is one write. */
 export class PlainConnection extends Device {
   waiter = undefined;
 
-  static async open(port, clientId, timeoutMs = callMs) {
-    const connection = new PlainConnection(connect({ host: "127.0.0.1", port, noDelay: true }));
+  static async open(cluster, gateway, clientId, timeoutMs = callMs) {
+    const connection = new PlainConnection(dialPort(cluster.port(gateway), cluster.credentials));
     connection.socket.on("close", () => connection.waiter?.fail("the connection closed"));
     const isAccepted = ({ cmd, returnCode }) => cmd === "connack" && returnCode === 0;
     await connection.ask(connectPacket({ clientId }), isAccepted, timeoutMs);

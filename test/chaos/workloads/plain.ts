@@ -25,7 +25,7 @@ async function act({ history, keys }, dice, client, connection) {
 export async function plainClient(run, dice, client) {
   const { cluster } = run.site;
   while (run.active) {
-    const open = () => PlainConnection.open(cluster.port(dice.pick(cluster.gateways)), client);
+    const open = () => PlainConnection.open(cluster, dice.pick(cluster.gateways), client);
     const connection = await keepTrying(run, open);
     for (; run.active && !connection.socket.destroyed; await pause(dice.between(0, 40))) {
       await act(run, dice, client, connection);
