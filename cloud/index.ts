@@ -1,11 +1,12 @@
 import type { CallOptions } from "../shared/client/calls.js";
 import { LedgeError } from "../shared/errors.js";
+import type { GetFileOptions, StoredFile } from "../shared/files/stored-file.js";
 import type { Credentials } from "../shared/net/credentials.js";
 import type { HistoryEntry, PersistedEntry } from "./entries.js";
 import { CloudReader, type HistoryOptions } from "./reader.js";
 
 export { type ErrorCode, LedgeError } from "../shared/errors.js";
-export type { CallOptions, HistoryEntry, HistoryOptions, PersistedEntry };
+export type { CallOptions, GetFileOptions, HistoryEntry, HistoryOptions, PersistedEntry, StoredFile };
 
 export interface ConnectOptions extends CallOptions, Credentials {
   /** Addresses such as mqtt://w1:1983. Any one is enough to find the rest. */
@@ -16,6 +17,8 @@ export interface ConnectOptions extends CallOptions, Credentials {
 export interface CloudStore {
   /** The last persisted entry or a later one, or null if the key has no value. */
   get(key: string, options?: CallOptions): Promise<PersistedEntry | null>;
+  /** The last persisted version of a file, or null. Reading it waits, up to the timeout, for each chunk. */
+  getFile(key: string, options?: GetFileOptions): Promise<StoredFile | null>;
   /** The matching keys in byte order. The timeout applies to each page. */
   keys(filter?: string, options?: CallOptions): AsyncIterableIterator<string>;
   /** The key's past writes in version order. The timeout applies to each request. */

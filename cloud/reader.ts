@@ -4,6 +4,7 @@ import { Connections, domainsOfFilter } from "../shared/client/domains.js";
 import { liveKeys, pages } from "../shared/client/scan.js";
 import { fixedCredentials } from "../shared/client/sign-in.js";
 import { domainOf } from "../shared/domains.js";
+import { type GetFileOptions, openFile, type StoredFile } from "../shared/files/stored-file.js";
 import { tailName } from "../shared/history/segments.js";
 import { innerPrefix } from "../shared/inner-keys.js";
 import { checkFilter, checkKey } from "../shared/keys.js";
@@ -12,6 +13,7 @@ import type { Found } from "../shared/protocol/found.js";
 import { higherOfPages, type Page, type Selection } from "../shared/protocol/listing.js";
 import { DomainReader } from "./domain-reader.js";
 import { HistoryEntry, type PersistedEntry, persistedEntryOf } from "./entries.js";
+import { cloudFileSource } from "./files.js";
 import { readHistory, type SegmentSource } from "./history.js";
 import { type Time, timeRange } from "./times.js";
 
@@ -33,14 +35,22 @@ export class CloudReader {
     const first = await discover(addresses, "workers", credentials, options);
     return new CloudReader(
       new Connections(first, addresses, "workers", timeout, (cluster) => new DomainReader(cluster, timeout)),
+      timeout,
     );
   }
 
-  private constructor(private readonly connections: Connections<DomainReader>) {}
+  private constructor(
+    private readonly connections: Connections<DomainReader>,
+    private readonly timeout: number,
+  ) {}
 
   async get(key: string, options: CallOptions = {}): Promise<PersistedEntry | null> {
     checkKey(key);
     return persistedEntryOf(key, await this.read(key, options));
+  }
+
+  async getFile(key: string, options: GetFileOptions = {}): Promise<StoredFile | null> {
+    return openFile(cloudFileSource(this, key, options, timeoutOf(options, this.timeout)), key, options.version);
   }
 
   async *keys(filter = "#", options: CallOptions = {}): AsyncIterableIterator<string> {

@@ -3,6 +3,7 @@ import { createRequire } from "node:module";
 import { Command, CommanderError } from "commander";
 import { type ErrorCode, LedgeError, messageOf } from "../shared/errors.js";
 import { addClusterCommands } from "./cli/cluster.js";
+import { addFileCommands } from "./cli/files.js";
 import { addHistoryCommands } from "./cli/history.js";
 import { addKeyCommands } from "./cli/keys.js";
 import { addMoveCommands } from "./cli/moves.js";
@@ -32,6 +33,7 @@ addClusterCommands(program);
 addMoveCommands(program);
 addSecurityCommands(program);
 addKeyCommands(program);
+addFileCommands(program);
 addHistoryCommands(program);
 addReplayCommand(withClientOptions(program.command("replay")), async (command) => {
   const flags = command.opts<ClientFlags>();

@@ -82,6 +82,7 @@ async function gatewayDuties(config: Config, settings: NodeSettings): Promise<Du
       recodeBytesPerSecond: config.repair_bytes_per_second,
       owns: keysOfDomain(settings.domains, settings.firstDomains[0] ?? mainDomain),
       cacheBytes: config.cache_bytes,
+      fileKeepMs: Math.ceil(config.file_keep_hours * 3_600_000),
       expiry: config.expiry.map(({ filter, seconds }) => ({ filter, ttlMs: Math.ceil(seconds * 1000) })),
       monotonicMs: () => performance.now(),
       alwaysStore: config.always_store,

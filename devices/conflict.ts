@@ -7,8 +7,10 @@ export class VersionConflict extends LedgeError {
     key: string,
     /** What the key holds instead, or null if it has no value. */
     readonly current: Entry | null,
+    reason?: string,
   ) {
     const found = current ? `is at version ${current.version}` : "has no value";
-    super("VERSION_CONFLICT", `${quote(key)} ${found}, so nothing was written.`, "Read it again, and retry.");
+    const cause = `${quote(key)} ${found}${reason ? ` and ${reason}` : ""}, so nothing was written.`;
+    super("VERSION_CONFLICT", cause, "Read it again, and retry.");
   }
 }

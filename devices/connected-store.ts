@@ -4,6 +4,7 @@ import { type Entry, entryOf } from "../shared/client/entries.js";
 import { liveKeys } from "../shared/client/scan.js";
 import { timedOut, whatToCheck } from "../shared/client/timeouts.js";
 import { LedgeError, quote } from "../shared/errors.js";
+import { type GetFileOptions, openFile, type StoredFile } from "../shared/files/stored-file.js";
 import { checkFilter, checkKey } from "../shared/keys.js";
 import { Shape } from "../shared/layout.js";
 import { writeBytesPerClientMax } from "../shared/limits.js";
@@ -18,7 +19,20 @@ import { VersionConflict } from "./conflict.js";
 import { Client } from "./protocol/client.js";
 import { type SwapRequest, swap } from "./protocol/swap.js";
 import { Write } from "./protocol/writer.js";
-import type { DeleteOptions, PutOptions, Store, UpdateOptions, Updater, Value, Written } from "./store.js";
+import { putFile } from "./put-file.js";
+import type {
+  DeleteOptions,
+  FileContent,
+  PutFileOptions,
+  PutOptions,
+  SavedFile,
+  Store,
+  UpdateOptions,
+  Updater,
+  Value,
+  Written,
+} from "./store.js";
+import { uplinkDown } from "./uplink-down.js";
 import type { Change } from "./watch/change.js";
 import { Watches } from "./watch/watches.js";
 
@@ -90,6 +104,26 @@ export class ConnectedStore implements Store {
         current = error.current;
       }
     }
+  }
+
+  putFile(key: string, content: FileContent, options: PutFileOptions = {}): Promise<SavedFile> {
+    const late = (): LedgeError => timedOut(this.cluster, `Saving ${quote(key)}`);
+    const run = <T>(task: Task<T | LedgeError>, whenLate = late): Promise<T> =>
+      this.calls.run<T>(options, whenLate, (settle) => runTask(task, settle));
+    return putFile({ client: this.client, run }, key, content, options);
+  }
+
+  getFile(key: string, options: GetFileOptions = {}): Promise<StoredFile | null> {
+    const late = (): LedgeError => timedOut(this.cluster, `Reading ${quote(key)}`);
+    const read = (name: string): Promise<Found> =>
+      this.calls.run<Found>(options, late, (settle) =>
+        this.client.read(name, true, (outcome) => settle(outcome === "uplink-down" ? uplinkDown(key) : outcome)),
+      );
+    const missing = (): never => {
+      const cause = `Part of this version of ${quote(key)} is gone. A replaced version is kept for file_keep_hours.`;
+      throw new LedgeError("UNAVAILABLE", cause, "Read the file again, and if that fails too, save it again.");
+    };
+    return openFile({ read, missing }, key, options.version);
   }
 
   async *keys(filter = "#", options: CallOptions = {}): AsyncIterableIterator<string> {
@@ -210,9 +244,4 @@ export class ConnectedStore implements Store {
     const late = (): LedgeError => timedOut(this.cluster, `Listing ${quote(filter)}`);
     return this.calls.run<Page>(options, late, (settle) => this.client.list(filter, after, settle));
   }
-}
-
-function uplinkDown(key: string): LedgeError {
-  const cause = `The value of ${quote(key)} is only in the cloud, and the uplink to the workers is down.`;
-  return new LedgeError("UNAVAILABLE", cause, "Restore the uplink, or raise cache_bytes to keep more values on site.");
 }

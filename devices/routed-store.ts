@@ -1,9 +1,22 @@
 import { setMaxListeners } from "node:events";
+import { Readable } from "node:stream";
 import { type CallOptions, closed, timeoutOf } from "../shared/client/calls.js";
 import { type Connections, domainsOfFilter, mergeSorted } from "../shared/client/domains.js";
 import type { Entry } from "../shared/client/entries.js";
+import type { GetFileOptions, StoredFile } from "../shared/files/stored-file.js";
 import { checkFilter, checkKey } from "../shared/keys.js";
-import type { DeleteOptions, PutOptions, Store, UpdateOptions, Updater, Value, Written } from "./store.js";
+import type {
+  DeleteOptions,
+  FileContent,
+  PutFileOptions,
+  PutOptions,
+  SavedFile,
+  Store,
+  UpdateOptions,
+  Updater,
+  Value,
+  Written,
+} from "./store.js";
 import type { Change } from "./watch/change.js";
 import { interleave } from "./watch/merge.js";
 
@@ -36,6 +49,17 @@ export class RoutedStore implements Store {
 
   update(key: string, change: Updater, options: UpdateOptions = {}): Promise<Written> {
     return this.route(key, options, (store, rest) => store.update(key, change, rest));
+  }
+
+  /** The timeout is for each of many steps, so dialling the domain takes nothing off it. */
+  putFile(key: string, content: FileContent, options: PutFileOptions = {}): Promise<SavedFile> {
+    // A stream that fails while the domain is being dialled keeps its error for whoever reads it.
+    if (content instanceof Readable) content.on("error", () => {});
+    return this.route(key, options, (store) => store.putFile(key, content, options));
+  }
+
+  getFile(key: string, options: GetFileOptions = {}): Promise<StoredFile | null> {
+    return this.route(key, options, (store) => store.getFile(key, options));
   }
 
   async *keys(filter = "#", options: CallOptions = {}): AsyncIterableIterator<string> {

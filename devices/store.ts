@@ -1,5 +1,6 @@
 import type { CallOptions } from "../shared/client/calls.js";
 import type { Entry } from "../shared/client/entries.js";
+import type { GetFileOptions, ProgressOptions, StoredFile } from "../shared/files/stored-file.js";
 import type { Change } from "./watch/change.js";
 
 export type Value = string | Uint8Array;
@@ -23,6 +24,21 @@ export interface PutOptions extends DeleteOptions, UpdateOptions {
   readonly ifAbsent?: boolean | undefined;
 }
 
+export type FileContent = Uint8Array | AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
+
+export interface PutFileOptions extends UpdateOptions, ProgressOptions {
+  /** The version that was edited. Later saves are merged, or give VERSION_CONFLICT. Without it, this one wins. */
+  readonly base?: string | undefined;
+}
+
+export interface SavedFile extends Written {
+  readonly size: number;
+  /** Of the chunks that the site lacked. Each goes to every gateway. */
+  readonly sentBytes: number;
+  /** Whether this version also has others' edits. If so, read it before using it as a base. */
+  readonly merged: boolean;
+}
+
 /** Gives the key's next value, or null to delete it. It may be called many times. */
 export type Updater = (current: Entry | null) => Value | null | Promise<Value | null>;
 
@@ -35,6 +51,10 @@ export interface Store {
   delete(key: string, options?: DeleteOptions): Promise<Written>;
   /** Reads, changes and writes back, again and again until nobody came between. The timeout applies to each try. */
   update(key: string, change: Updater, options?: UpdateOptions): Promise<Written>;
+  /** Stores a file of any size, sending only the chunks that the site lacks. The timeout applies to each step. */
+  putFile(key: string, content: FileContent, options?: PutFileOptions): Promise<SavedFile>;
+  /** The current version of a file, or null. The timeout and the signal also apply to each chunk read from it. */
+  getFile(key: string, options?: GetFileOptions): Promise<StoredFile | null>;
   /** The matching keys in byte order. The timeout applies to each page. */
   keys(filter?: string, options?: CallOptions): AsyncIterableIterator<string>;
   /** Each matching current value, then each change. The timeout applies only to getting started. */

@@ -8,6 +8,7 @@ export const defaultCacheBytes = 1024 ** 3;
 const whole = (rule: string): z.ZodInt => z.int(rule).min(0, rule);
 const count = whole("it must be a whole number, 0 or more");
 const rateRule = "it must be a whole number of bytes, 1024 or more";
+const keepRule = "it must be a number of hours, above 0 and at most 1,000,000";
 const secondsRule = "it must be a number of seconds, above 0";
 const yesOrNo = z.boolean("it must be true or false").default(false);
 const portRule = "it must be a port, from 1 to 65535";
@@ -63,6 +64,7 @@ export const configSchema = z.strictObject({
   history: z.array(filter, "it must be a list of topic filters").default([]),
   history_days: z.number("it must be a number of days, or 0 for no limit").min(0).default(365),
   history_entries: count.default(0),
+  file_keep_hours: z.number(keepRule).positive(keepRule).max(1e6, keepRule).default(24),
   expiry: z
     .array(
       z.strictObject({ filter, seconds: z.number(secondsRule).positive(secondsRule).max(1e10, secondsRule) }),

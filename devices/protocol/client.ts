@@ -2,7 +2,7 @@ import { clockKey } from "../../shared/inner-keys.js";
 import { Shape } from "../../shared/layout.js";
 import type { Membership } from "../../shared/membership.js";
 import type { Resident } from "../../shared/protocol/follower.js";
-import { listPage, type Page, type Selection } from "../../shared/protocol/listing.js";
+import { type Listed, listPage, type Page, type Selection } from "../../shared/protocol/listing.js";
 import { type Cancel, type Network, ticks } from "../../shared/protocol/network.js";
 import { Operations } from "../../shared/protocol/operations.js";
 import { type Reply, type Round, Rounds } from "../../shared/protocol/rounds.js";
@@ -62,9 +62,10 @@ export class Client implements Resident {
     return step((done) => this.read(key, withValue, done));
   }
 
-  writing(key: string, value: Uint8Array): Task<Tag> {
+  writing(key: string, value: Uint8Array, ttlMs?: number): Task<Tag> {
     return step((done) => {
       const write = new Write(key, value, () => done(write.tag));
+      write.ttlMs = ttlMs;
       this.writer.start(write);
       return () => this.writer.cancel(write);
     });
@@ -101,6 +102,18 @@ export class Client implements Resident {
       (finish) => listPage(this.gateways, this.shape.gatewayQuorum, selection, after, finish),
       done,
     );
+  }
+
+  /** The inner keys with a prefix whose highest tag in a quorum has a value. */
+  *listingLive(prefix: string): Task<Listed[]> {
+    const live: Listed[] = [];
+    for (let after: string | null = ""; after !== null; ) {
+      const from: string = after;
+      const page: Page = yield* step<Page>((done) => this.list({ prefix }, from, done));
+      for (const entry of page.entries) if (entry.size > 0) live.push(entry);
+      after = page.end;
+    }
+    return live;
   }
 
   flush(done: () => void): Cancel {

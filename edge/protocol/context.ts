@@ -23,6 +23,8 @@ export interface GatewaySettings {
   now(): number;
   /** The first filter that matches gives a value its time to live, unless its write gave one. */
   readonly expiry: readonly { readonly filter: string; readonly ttlMs: number }[];
+  /** How long a version of a file stays readable after it was replaced or deleted. */
+  readonly fileKeepMs: number;
   /** From any start, by a clock that nobody can set. */
   monotonicMs(): number;
 }

@@ -5,6 +5,7 @@ import { Timers } from "../../shared/protocol/timers.js";
 import type { Kind, Message } from "../../shared/wire/messages.js";
 import type { Context } from "./context.js";
 import { Expiry } from "./expiry.js";
+import { FileCollector } from "./file-collector.js";
 import { Gateway, type GatewayListener } from "./gateway.js";
 import { Archiver } from "./history/archiver.js";
 import { sweepVotes } from "./vote-sweep.js";
@@ -39,6 +40,7 @@ export class GatewayWithClient implements Machine {
     this.client = new Client(context.shape, context.network, context.random, context.self);
     this.archiver = new Archiver(this);
     this.expiry = new Expiry(context, this.client, this.timers);
+    new FileCollector(context, this.client, this.timers);
     runTask(sweepVotes(context, this.client, this.timers), () => {});
   }
 

@@ -27,6 +27,7 @@ export interface WorldSettings {
   readonly layout: Layout;
   readonly cacheBytes: number;
   readonly expiry?: GatewaySettings["expiry"];
+  readonly fileKeepMs?: number;
   readonly history?: Partial<GatewaySettings["history"]>;
   /** Whether messages go through the real codec, which costs time and lets bytes be counted. */
   readonly useWire: boolean;
@@ -75,6 +76,7 @@ export class World {
       ...settings,
       alwaysStore: [],
       expiry: settings.expiry ?? [],
+      fileKeepMs: settings.fileKeepMs ?? 86_400_000,
       monotonicMs: () => this.agenda.now,
       recodeBytesPerSecond: 1_000_000,
       owns: () => true,
