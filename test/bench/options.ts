@@ -33,7 +33,7 @@ export function readOptions() {
     .option("--tls", "give Ledge TLS on every connection; the peers stay without")
     .option("--quick", "tiny sizes, to check the harness")
     .option("--json", "print JSON instead of a table")
-    .option("--plots <dir>", "write ratios.svg into this folder")
+    .option("--plots <dir>", "write the charts into this folder")
     .parse()
     .opts();
   Cluster.usesTls = given.tls === true;

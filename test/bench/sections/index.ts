@@ -1,9 +1,11 @@
 import { fleet, publishes } from "./devices.js";
 import { diskUse } from "./disk.js";
+import { fileUpdates } from "./files.js";
 import { kernel } from "./kernel.js";
 import { churn, growth } from "./moves.js";
 import { manyKeys } from "./scale.js";
 import { getLatency, gets, largePuts, putLatency, puts } from "./store.js";
+import { swapLatency, swaps } from "./swaps.js";
 import { hotKey, slowUplink, uplinkBytes } from "./uplink.js";
 
 const alone = (run) => ({ systems: ["ledge"], run });
@@ -16,6 +18,8 @@ export const sections = {
   gets,
   "put-latency": putLatency,
   "get-latency": getLatency,
+  swaps,
+  "swap-latency": swapLatency,
   publishes,
   large: largePuts,
   "slow-uplink": alone(slowUplink),
@@ -25,5 +29,6 @@ export const sections = {
   devices: fleet,
   growth: { ...alone(growth), onRequest: true },
   churn: { ...alone(churn), onRequest: true },
+  files: { ...alone(fileUpdates), onRequest: true },
   million: { ...alone(manyKeys), onRequest: true },
 };

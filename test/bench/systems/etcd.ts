@@ -44,6 +44,16 @@ export class Etcd extends Servers {
     return this.kv.put({ key: Buffer.from(key), value });
   }
 
+  async swap(name, value, revision = 0) {
+    const key = Buffer.from(name);
+    const { succeeded, header } = await this.kv.txn({
+      compare: [{ key, target: "Mod", result: "Equal", mod_revision: revision }],
+      success: [{ request_put: { key, value } }],
+    });
+    if (!succeeded) throw new Error(`etcd refused a transaction on ${name}.`);
+    return header.revision;
+  }
+
   async get(key) {
     return (await this.kv.range({ key: Buffer.from(key) })).kvs[0]?.value;
   }

@@ -61,6 +61,11 @@ export class Ledge {
     return this.store.put(key, value);
   }
 
+  /** A conditional put, which gives the new version. Without a version, the key must be absent. */
+  async swap(key, value, ifVersion) {
+    return (await this.store.put(key, value, { ifVersion, ifAbsent: !ifVersion })).version;
+  }
+
   async get(key) {
     return (await this.store.get(key))?.value;
   }

@@ -43,6 +43,10 @@ export class Nats extends Servers {
     return this.bucket.put(key, value);
   }
 
+  swap(key, value, revision = 0) {
+    return this.bucket.update(key, value, revision);
+  }
+
   async get(key) {
     return (await this.bucket.get(key))?.value;
   }
