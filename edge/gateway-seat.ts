@@ -1,7 +1,5 @@
 import { hasGateway, type Membership } from "../shared/membership.js";
-import { Follower, idle, type Resident } from "../shared/protocol/follower.js";
-import type { Machine } from "../shared/protocol/network.js";
-import type { Message } from "../shared/wire/messages.js";
+import { Follower, idle, Seat } from "../shared/protocol/follower.js";
 import type { FrontDoor } from "./door/front-door.js";
 import type { Context } from "./protocol/context.js";
 import { Gateway } from "./protocol/gateway.js";
@@ -9,16 +7,16 @@ import { enter } from "./protocol/moves/enter.js";
 import { answerNewcomer } from "./protocol/moves/source.js";
 
 /** What one gateway process is at each stage: a member with a door, one that only hands over its data, or a spare. */
-export class GatewaySeat implements Resident {
+export class GatewaySeat extends Seat {
   readonly follower: Follower;
   /** Only a member has one, and only while its disk takes writes: sessions, wills and claims all need it. */
   door: FrontDoor | undefined;
-  private machine: Machine = idle;
 
   constructor(
     readonly context: Context,
     private readonly openDoor: () => FrontDoor,
   ) {
+    super();
     this.follower = new Follower(context.store.membership, context.network, this, context.self);
     this.takeSeat();
   }
@@ -33,24 +31,12 @@ export class GatewaySeat implements Resident {
     return true;
   }
 
-  receive(from: string, message: Message): void {
-    this.machine.receive(from, message);
-  }
-
-  tick(): void {
-    this.machine.tick();
-  }
-
   /** A decision is taken up here, and not deep inside the parts that it replaces. */
-  endTurn(): void {
+  override endTurn(): void {
     const { context } = this;
     if (context.decided) this.follower.adopt(context.decided);
     context.decided = undefined;
     this.machine.endTurn();
-  }
-
-  linkChanged(peer: string, up: boolean): void {
-    this.machine.linkChanged(peer, up);
   }
 
   private takeSeat(): void {

@@ -1,10 +1,9 @@
 import { type Layout, Shape, workersOf } from "../../shared/layout.js";
 import type { Membership } from "../../shared/membership.js";
-import { idle, type Resident } from "../../shared/protocol/follower.js";
-import type { Machine, Network } from "../../shared/protocol/network.js";
+import { idle, Seat } from "../../shared/protocol/follower.js";
+import type { Network } from "../../shared/protocol/network.js";
 import type { Store } from "../../shared/store/store.js";
 import type { Random } from "../../shared/tags.js";
-import type { Message } from "../../shared/wire/messages.js";
 import { WorkerContext, type WorkerSettings } from "./context.js";
 import { Worker } from "./worker.js";
 
@@ -14,9 +13,8 @@ export function layoutSeating({ layout, previous }: Membership, address: string)
 }
 
 /** One place in one set of workers. It waits before that set is chosen, and only redirects after it is replaced. */
-export class WorkerSeat implements Resident {
+export class WorkerSeat extends Seat {
   worker: Worker | undefined;
-  private machine: Machine = idle;
 
   constructor(
     private readonly self: string,
@@ -25,6 +23,7 @@ export class WorkerSeat implements Resident {
     private readonly random: Random,
     private readonly settings: WorkerSettings,
   ) {
+    super();
     this.takeSeat();
   }
 
@@ -33,22 +32,6 @@ export class WorkerSeat implements Resident {
     this.store.membership = membership;
     this.takeSeat();
     return true;
-  }
-
-  receive(from: string, message: Message): void {
-    this.machine.receive(from, message);
-  }
-
-  tick(): void {
-    this.machine.tick();
-  }
-
-  endTurn(): void {
-    this.machine.endTurn();
-  }
-
-  linkChanged(peer: string, up: boolean): void {
-    this.machine.linkChanged(peer, up);
   }
 
   private takeSeat(): void {

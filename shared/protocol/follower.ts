@@ -90,3 +90,26 @@ export class Follower implements Machine {
 
 /** For a node that has no part in its domain now. */
 export const idle: Machine = { receive() {}, tick() {}, endTurn() {}, linkChanged() {} };
+
+/** A node's resident, which runs whichever machine its present stage calls for. */
+export abstract class Seat implements Resident {
+  protected machine: Machine = idle;
+
+  abstract move(membership: Membership): boolean;
+
+  receive(from: string, message: Message): void {
+    this.machine.receive(from, message);
+  }
+
+  tick(): void {
+    this.machine.tick();
+  }
+
+  endTurn(): void {
+    this.machine.endTurn();
+  }
+
+  linkChanged(peer: string, up: boolean): void {
+    this.machine.linkChanged(peer, up);
+  }
+}

@@ -54,6 +54,7 @@ test.each<[SabotageName, RegExp]>([
   ["ignored-guards", /write order/],
   ["hasty-flush", /flush/],
   ["no-catch-up", /progress/],
+  ["forgotten-votes", /coverability/],
   ["lost-relays", /arrival/],
   ["no-silence", /invariant|linearizability|progress/],
   ["no-sealing", /transfer|invariant/],

@@ -12,7 +12,7 @@ async function libraryVisit(cluster, gateway) {
 }
 
 async function plainVisit(cluster, gateway, at) {
-  const device = await PlainConnection.open(cluster.port(gateway), `visitor-${at}`, patientMs);
+  const device = await PlainConnection.open(cluster, gateway, `visitor-${at}`, patientMs);
   await device.get("churn/state", patientMs);
   device.socket.destroy();
 }
