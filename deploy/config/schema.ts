@@ -3,7 +3,7 @@ import { LedgeError, quote } from "../../shared/errors.js";
 import { filterProblem, keyProblem } from "../../shared/keys.js";
 
 export const configFormat = 1;
-export const defaultCacheBytes = 1024 ** 3;
+const defaultCacheBytes = 1024 ** 3;
 
 const whole = (rule: string): z.ZodInt => z.int(rule).min(0, rule);
 const count = whole("it must be a whole number, 0 or more");
