@@ -17,7 +17,7 @@ import { authorityPath } from "../../shared/node/security/own-certificate.js";
 import { writePrivately } from "../../shared/store/files.js";
 
 const dayMs = 86_400_000;
-export const certificateDays = 730;
+const certificateDays = 730;
 const authorityDays = 30 * 365;
 /** A device or a gateway without a clock battery starts in 1970, and must not take every certificate for too new. */
 const notBefore = new Date(0);
