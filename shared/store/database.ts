@@ -5,7 +5,7 @@ import { LedgeError } from "../errors.js";
 import { damaged } from "./checksums.js";
 import { spaceIn, syncPath } from "./files.js";
 
-export const databaseFormat = 1;
+const databaseFormat = 1;
 export const databaseFile = "ledge.db";
 
 const pageCacheKiB = 16 * 1024;
