@@ -13,7 +13,7 @@ const clearedKeysMax = 65_536;
 
 const bound = text(storedKeyBytesMax + 1);
 /** The keys from `from` up to, and without, `before`. An empty `before` is the end of all keys. */
-export const keyRange = struct({ from: bound, before: bound });
+const keyRange = struct({ from: bound, before: bound });
 export type KeyRange = TypeOf<typeof keyRange>;
 
 /** `clock` is above every lost tag, unless the clocks were lost too. */
