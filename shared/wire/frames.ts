@@ -3,7 +3,7 @@ import { ByteReader, ByteWriter, Malformed } from "./bytes.js";
 import { type Message, message } from "./messages.js";
 
 /** A frame is the payload of one MQTT publish: the format version, its sender's stage, then messages up to its end. */
-export const wireFormat = 1;
+const wireFormat = 1;
 
 /** The stage of a link's first frames, sent before the two ends know of each other. */
 export const noStage = 0;
