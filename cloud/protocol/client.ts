@@ -42,6 +42,7 @@ export class CloudClient implements Resident {
 
   tick(): void {
     this.cloud.tick();
+    this.operations.tick();
   }
 
   endTurn(): void {}

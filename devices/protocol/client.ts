@@ -170,6 +170,7 @@ export class Client implements Resident {
   tick(): void {
     this.gateways.tick();
     this.writer.tick();
+    this.operations.tick();
     this.timers.tick();
   }
 

@@ -1,6 +1,7 @@
 import type { Shape } from "../../shared/layout.js";
 import { meters } from "../../shared/meters.js";
 import { type Network, patienceTicks } from "../../shared/protocol/network.js";
+import { renewed } from "../../shared/renewed.js";
 import { noTag, type Tag, type TagMint, withTtl } from "../../shared/tags.js";
 import { guardsMax } from "../../shared/wire/messages.js";
 import type { ClockReading, Guard } from "./clock.js";
@@ -34,8 +35,8 @@ const bytesInFlightMax = 16 * 1024 * 1024;
  */
 export class Writer {
   /** Bounded by the callers: the library's limit on calls, and the door's on publishes. */
-  private readonly waiting = new Set<Write>();
-  private readonly inFlight = new Map<Tag, Write>();
+  private waiting = new Set<Write>();
+  private inFlight = new Map<Tag, Write>();
   private bytesInFlight = 0;
   private asking = false;
   private clock = 0;
@@ -102,6 +103,8 @@ export class Writer {
   }
 
   tick(): void {
+    this.inFlight = renewed(this.inFlight);
+    this.waiting = renewed(this.waiting);
     for (const write of this.inFlight.values()) {
       if (--write.ticksLeft > 0) continue;
       meters.writesRepeated++;

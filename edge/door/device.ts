@@ -88,6 +88,7 @@ export class Device {
 
   /** Returns false once there is nothing left to do for this device. */
   tick(): boolean {
+    this.publishes.tick();
     if (this.knocks.length > 0) {
       if (++this.ticksWaited >= admitAnywayTicks) this.admitAll();
     } else if (this.connection) this.ticksWaited = 0;

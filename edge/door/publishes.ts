@@ -1,6 +1,7 @@
 import { Write } from "../../devices/protocol/writer.js";
 import { meters } from "../../shared/meters.js";
 import type { Cancel } from "../../shared/protocol/network.js";
+import { renewed } from "../../shared/renewed.js";
 import { type Qos, seal, tombstone } from "../../shared/sealed.js";
 import { noTag, type Tag } from "../../shared/tags.js";
 import type { Claim } from "./claim.js";
@@ -37,7 +38,7 @@ interface Entry {
  * and are acknowledged strictly in order.
  */
 export class Publishes {
-  private readonly entries = new Set<Entry>();
+  private entries = new Set<Entry>();
   private bytes = 0;
 
   constructor(
@@ -64,6 +65,10 @@ export class Publishes {
     this.count(entry, 1);
     if (finished) this.passFinished();
     else if (this.claim.won) this.start(entry);
+  }
+
+  tick(): void {
+    this.entries = renewed(this.entries);
   }
 
   /** Starts what was waiting for the claim. */

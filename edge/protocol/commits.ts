@@ -1,6 +1,7 @@
 import { isInner } from "../../shared/inner-keys.js";
 import { valueBytesMax } from "../../shared/limits.js";
 import { patienceTicks, ticks } from "../../shared/protocol/network.js";
+import { renewed } from "../../shared/renewed.js";
 import { isIntact, payloadOf } from "../../shared/sealed.js";
 import { versionOf } from "../../shared/store/rows.js";
 import { clockOf, type Tag, writtenAt } from "../../shared/tags.js";
@@ -33,7 +34,7 @@ export type Committed = Omit<Of<"committed">, "kind">;
  * another gateway's word that it committed. A client's word is never enough.
  */
 export class Commits {
-  private readonly ballots = new Map<Tag, Ballot>();
+  private ballots = new Map<Tag, Ballot>();
   private readonly tagWaiters = new Leases<Lease & { tag: Tag }>(tagWaitersMax);
 
   /** `onCommit` runs while the value, if it was held, is still there. */
@@ -121,6 +122,7 @@ export class Commits {
   }
 
   tick(): void {
+    this.ballots = renewed(this.ballots);
     this.tagWaiters.tick();
     for (const [tag, ballot] of this.ballots) if (--ballot.ticksLeft <= 0) this.finishAbandoned(tag, ballot);
   }

@@ -1,4 +1,5 @@
 import { patienceTicks, ticks } from "../../shared/protocol/network.js";
+import { renewed } from "../../shared/renewed.js";
 import type { Notes } from "../../shared/store/notes.js";
 import { uint } from "../../shared/wire/fields.js";
 import type { Of } from "../../shared/wire/messages.js";
@@ -32,7 +33,7 @@ export class Relay {
   /** Rises with each start of this gateway, whose numbering then begins again. */
   private stream = 0;
   private readonly starts: Notes<number>;
-  private readonly kept = new Map<number, Kept>();
+  private kept = new Map<number, Kept>();
   private peers = new Map<string, Progress>();
   private oldest = 0;
   private next = 0;
@@ -95,6 +96,7 @@ export class Relay {
   }
 
   tick(): void {
+    this.kept = renewed(this.kept);
     this.now++;
     for (const [peer, { acknowledged, sent, movedAt }] of this.peers) {
       const patience = patienceTicks(this.bytesFrom(acknowledged) - this.bytesFrom(sent));

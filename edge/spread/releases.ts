@@ -1,4 +1,5 @@
 import { ticks } from "../../shared/protocol/network.js";
+import { renewed } from "../../shared/renewed.js";
 import { qosOf } from "../../shared/sealed.js";
 import type { Notes } from "../../shared/store/notes.js";
 import { isGatewayTag, noTag, type Tag, tagBytesMax } from "../../shared/tags.js";
@@ -27,7 +28,7 @@ interface Held {
  * only the keys in between need memory.
  */
 export class Releases {
-  private readonly held = new Map<string, Held>();
+  private held = new Map<string, Held>();
   private readonly saved: Notes<Tag>;
   private readonly reading = new Set<string>();
 
@@ -83,6 +84,7 @@ export class Releases {
   }
 
   tick(): void {
+    this.held = renewed(this.held);
     for (const [key, held] of this.held) {
       if (
         --held.ticksLeft > 0 ||

@@ -1,6 +1,7 @@
 import { LedgeError } from "../errors.js";
 import { operationsPerClientMax } from "../limits.js";
 import type { Cancel } from "../protocol/network.js";
+import { renewed } from "../renewed.js";
 
 export interface CallOptions {
   /** In milliseconds. */
@@ -40,7 +41,7 @@ interface Call {
 
 /** Turns protocol operations into promises. One sweep serves every deadline, since a timer for each costs too much. */
 export class Calls {
-  private readonly open = new Set<Call>();
+  private open = new Set<Call>();
   /** One listener for each signal, however many calls share it. */
   private readonly signals = new Map<AbortSignal, { calls: number; listener: () => void }>();
   private ended: unknown;
@@ -78,6 +79,7 @@ export class Calls {
   }
 
   expire(): void {
+    this.open = renewed(this.open);
     if (this.open.size === 0) return;
     const now = performance.now();
     for (const call of this.open) if (now >= call.deadline) this.fail(call, call.timedOut());

@@ -1,3 +1,4 @@
+import { renewed } from "../renewed.js";
 import type { Cancel } from "./network.js";
 import type { Step } from "./tasks.js";
 
@@ -9,7 +10,7 @@ interface Running {
 /** A client's unfinished operations. Answers from two configurations must never add up, so a move starts each anew. */
 export class Operations {
   /** Bounded by the callers. */
-  private readonly running = new Set<Running>();
+  private running = new Set<Running>();
 
   run<T>(start: Step<T>, done: (result: T) => void): Cancel {
     const finish = (result: T): void => {
@@ -27,6 +28,10 @@ export class Operations {
     return () => {
       if (this.running.delete(operation)) operation.cancel?.();
     };
+  }
+
+  tick(): void {
+    this.running = renewed(this.running);
   }
 
   restartAround(change: () => void): void {

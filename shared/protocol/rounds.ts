@@ -1,4 +1,5 @@
 import { meters } from "../meters.js";
+import { renewed } from "../renewed.js";
 import type { Random } from "../tags.js";
 import type { Message } from "../wire/messages.js";
 import { type Network, ticks } from "./network.js";
@@ -37,7 +38,7 @@ export class Round {
  * Each owner bounds the rounds that it opens.
  */
 export class Rounds {
-  private readonly open = new Map<number, Round>();
+  private open = new Map<number, Round>();
   /** Members that were slow to answer move to the back. */
   private readonly order: string[];
   private nextId: number;
@@ -93,6 +94,7 @@ export class Rounds {
   }
 
   tick(): void {
+    this.open = renewed(this.open);
     for (const round of this.open.values()) if (--round.ticksLeft <= 0) this.repeat(round);
   }
 
