@@ -30,6 +30,8 @@ export class DomainReader {
         receive: (from, message) => client.receive(from, message),
         tick: () => {
           client.tick();
+          const { refusal } = cluster;
+          if (refusal) this.calls.failAll(refusal);
           this.calls.expire();
         },
         endTurn: () => {},

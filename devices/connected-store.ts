@@ -68,11 +68,14 @@ export class ConnectedStore implements Store {
         receive: (from, message) => this.watches.receive(from, message) || client.receive(from, message),
         tick: () => {
           client.tick();
+          this.failIfTurnedAway();
           this.calls.expire();
         },
         endTurn: () => client.endTurn(),
         linkChanged: (peer, up) => {
           client.linkChanged(peer, up);
+          // The user's rules may have changed while the link was down.
+          if (up) this.watches.endRefused((filter) => cluster.access.require("mayFollow", filter));
           this.watches.linkChanged(peer, up);
         },
       },
@@ -150,6 +153,16 @@ export class ConnectedStore implements Store {
   async close(): Promise<void> {
     this.watches.endAll(undefined);
     this.end(closed());
+  }
+
+  /** The client stays open, since its user may be added again. */
+  private failIfTurnedAway(): void {
+    const { refusal } = this.cluster;
+    if (!refusal) return;
+    this.watches.endRefused(() => {
+      throw refusal;
+    });
+    this.calls.failAll(refusal);
   }
 
   private end(error: unknown): void {

@@ -63,6 +63,11 @@ export function successorOf(base: Tag, own: Tag): Tag {
   return base.slice(0, tagLength).padEnd(tagLength, "0") + (place + 1).toString(32).padStart(chainDigits, "0") + own;
 }
 
+/** Whether its clock and its place in a chain are in the lower half of their digits, so that more tags can follow it. */
+export function leavesRoom(tag: Tag): boolean {
+  return tag.charAt(0) < "g" && (!isConditional(tag) || tag.charAt(tagLength) < "g");
+}
+
 export function withTtl(tag: Tag, ttlMs: number | undefined): Tag {
   return ttlMs === undefined ? tag : `${tag}.${ttlMs.toString(32)}`;
 }

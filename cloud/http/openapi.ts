@@ -94,5 +94,13 @@ export const openApi = {
     "/v1/cluster": route("Show both layers, as this worker sees them", [], { 200: json("Cluster") }),
     "/v1/openapi.json": route("Describe these routes", [], { 200: { description: "This document." } }),
   },
-  components: { schemas: shapes },
+  // The empty choice is a cluster without TLS, which has no users.
+  security: [{ password: [] }, { certificate: [] }, {}],
+  components: {
+    schemas: shapes,
+    securitySchemes: {
+      password: { type: "http", scheme: "basic", description: "A user from `ledge user add`." },
+      certificate: { type: "mutualTLS", description: "A certificate from `ledge user add --certificate`." },
+    },
+  },
 };

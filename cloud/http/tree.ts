@@ -33,7 +33,7 @@ export function treeRoutes(sources: Sources): Hono {
     const prefix = requestedPrefix(context);
     const branchOf = (key: string): string | undefined =>
       key.slice(0, key.indexOf("/", prefix.length) + 1) || undefined;
-    const walk = { ...requestedPage(context), prefix, wanted: readableKeys(context), branchOf };
+    const walk = { ...requestedPage(context), prefix, mayRead: readableKeys(context), branchOf };
     const { keys, next } = await walkKeys(await sources.reader(), walk, context.req.raw.signal);
     const children = keys.map((row): Child => {
       const branch = branchOf(row.key);
@@ -44,12 +44,11 @@ export function treeRoutes(sources: Sources): Hono {
   app.get("/v1/search", async (context) => {
     const words = (parameter(context, "text") ?? "").toLowerCase().match(/\S+/g);
     if (!words) throw new LedgeError("INVALID_ARGUMENT", "There is nothing to search for.", "Give ?text=.");
-    const mayRead = readableKeys(context);
     const wanted = (key: string): boolean => {
       const folded = key.toLowerCase();
-      return words.every((word) => folded.includes(word)) && mayRead(key);
+      return words.every((word) => folded.includes(word));
     };
-    const walk = { ...requestedPage(context), prefix: "", wanted };
+    const walk = { ...requestedPage(context), prefix: "", mayRead: readableKeys(context), wanted };
     const page: SearchPage = await walkKeys(await sources.reader(), walk, context.req.raw.signal);
     return context.json(page, 200, uncached);
   });

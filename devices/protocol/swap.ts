@@ -1,15 +1,13 @@
 import type { Found } from "../../shared/protocol/found.js";
 import { step, type Task } from "../../shared/protocol/tasks.js";
-import { sealedBytesMax } from "../../shared/sealed.js";
 import { clockOf, successorOf, type Tag, withTtl, writtenAt } from "../../shared/tags.js";
 import { ByteReader, ByteWriter } from "../../shared/wire/bytes.js";
-import { bytes, struct, type TypeOf } from "../../shared/wire/fields.js";
-import { tagField } from "../../shared/wire/messages.js";
+import type { TypeOf } from "../../shared/wire/fields.js";
+import { proposalField } from "../../shared/wire/messages.js";
 import { hasQuorum, lastAccepted, type Tally } from "./ballots.js";
 import type { Client } from "./client.js";
 import type { ClockReading } from "./clock.js";
 
-const proposalField = struct({ tag: tagField, value: bytes(sealedBytesMax) });
 type Proposal = TypeOf<typeof proposalField>;
 
 const backoffTicksMax = 8;

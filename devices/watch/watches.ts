@@ -62,6 +62,17 @@ export class Watches {
     }
   }
 
+  /** Ends each watch for whose filter `check` throws, with that error. */
+  endRefused(check: (filter: string) => void): void {
+    for (const watch of this.open.values()) {
+      try {
+        check(watch.filter);
+      } catch (error) {
+        watch.end(error);
+      }
+    }
+  }
+
   /** Without an error, their loops simply finish. */
   endAll(error: unknown): void {
     this.ended = true;

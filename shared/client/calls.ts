@@ -86,6 +86,11 @@ export class Calls {
   /** Rejects every call, now and from now on. */
   end(error: unknown): void {
     this.ended ??= error;
+    this.failAll(error);
+  }
+
+  /** Rejects the calls that are open now. */
+  failAll(error: unknown): void {
     for (const call of this.open) this.fail(call, error);
   }
 

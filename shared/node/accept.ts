@@ -28,10 +28,10 @@ export function acceptLinks(settings: NodeSettings, berths: Berths): LinkAccepto
   let clientsOpen = 0;
 
   /** Returns false for a message that is about something else. */
-  const takeOrder = (message: Message, pipe: Pipe): boolean => {
+  const takeOrder = (message: Message, pipe: Pipe, isAdmin: boolean): boolean => {
     if (message.kind !== "certificate") return security?.gossip.take(message, pipe.sendNow) === true;
     try {
-      security?.guard.own.renew(message.pem);
+      if (isAdmin) security?.guard.own.renew(message.pem);
     } catch (error) {
       log.error({ err: error }, "could not take its new certificate");
     }
@@ -56,10 +56,15 @@ export function acceptLinks(settings: NodeSettings, berths: Berths): LinkAccepto
     // A node's address holds no space, so nobody else can be mistaken for one.
     const address = isNode ? hello.node : `client ${visitorsSeen++}`;
     const { access } = identity;
-    const screen =
-      access.rules && new Screen(access, (message) => setImmediate(() => host.deliver(address, message, host.stage)));
+    const screen = access.rules && new Screen(access, (message) => host.deliver(address, message, host.stage));
     pipe.screen = screen?.outgoing;
     let endGossip: (() => void) | undefined;
+    let hasOverstepped = false;
+    // The link stays open. An honest client repeats what it had begun under earlier rules, and its other calls go on.
+    const ignore = ({ kind }: Message): void => {
+      if (!hasOverstepped) log.warn({ user: access.user, kind }, "ignored a message that its user may not send");
+      hasOverstepped = true;
+    };
     if (isClient) clientsOpen++;
     return {
       isNode,
@@ -77,8 +82,8 @@ export function acceptLinks(settings: NodeSettings, berths: Berths): LinkAccepto
         host.attach(address, pipe);
       },
       received(message, stage) {
-        if (screen && !screen.allows(message)) pipe.wire.destroy(`${access.user} may not send that ${message.kind}`);
-        else if (inquiries.take(address, message) || (!isClient && takeOrder(message, pipe))) return;
+        if (screen && !screen.allows(message)) ignore(message);
+        else if (inquiries.take(address, message) || (!isClient && takeOrder(message, pipe, !isNode))) return;
         else if (message.kind === "scrub") for (const each of berths.all) each.scrub();
         else if (!isClient || !privileged.has(message.kind)) host.deliver(address, message, stage);
         if (isUplink && message.kind === "settle") uplink.hasSettled = true;

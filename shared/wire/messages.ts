@@ -23,7 +23,6 @@ const keyBound = text(storedKeyBytesMax + 1);
 const key = checked(keyOrEmpty, storedKeyProblem);
 const filter = checked(keyOrEmpty, filterProblem);
 const tag = checked(text(tagBytesMax), (value) => (isTag(value) ? undefined : "a tag is invalid"));
-export const tagField = tag;
 const tagOrNone = checked(text(tagBytesMax), (value) =>
   value === noTag || isTag(value) ? undefined : "a tag is invalid",
 );
@@ -58,6 +57,8 @@ export type Domain = TypeOf<typeof domain>;
 
 /** How far the previous workers' keys have been copied to the workers of `coding`. */
 export const recodingField = struct({ coding: uint, from: keyBound, keys: uint, done: flag });
+/** What a ballot on a user's key holds. */
+export const proposalField = struct({ tag, value });
 const proposal = bytes(proposalBytesMax);
 const filters = list(filter, rulesPerKindMax);
 const rules = struct({ read: filters, write: filters, deny: filters });

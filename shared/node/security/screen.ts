@@ -1,6 +1,10 @@
 import type { Access } from "../../access.js";
 import { innerPrefix, isInner, ownerOf } from "../../inner-keys.js";
-import type { Message, Of } from "../../wire/messages.js";
+import { compareKeys } from "../../keys.js";
+import { isIntact } from "../../sealed.js";
+import { leavesRoom } from "../../tags.js";
+import { ByteReader } from "../../wire/bytes.js";
+import { type Message, type Of, proposalField } from "../../wire/messages.js";
 
 /** Older ones are forgotten, and their client asks again. */
 const openListingsMax = 1024;
@@ -9,9 +13,23 @@ function isUsersToWrite(key: string): boolean {
   return !isInner(key) || key.startsWith(innerPrefix("chunk"));
 }
 
+/** Whoever next writes the key conditionally must outbid this and finish it, and for an expiry that is a gateway. */
+function canBeFinished({ ballot, base, value }: Of<"ballot">): boolean {
+  if (!leavesRoom(ballot)) return false;
+  try {
+    const proposal = value && proposalField.read(new ByteReader(value));
+    return !proposal || (proposal.tag > base && leavesRoom(proposal.tag) && isIntact(proposal.value));
+  } catch {
+    return false;
+  }
+}
+
 /** Holds one user's link to that user's rules, in both directions. Whatever is not named here is refused. */
 export class Screen {
   private readonly listings = new Map<number, Of<"list">>();
+  /** Listings whose last page showed nothing, by id. One goes on each turn, however many the user has begun. */
+  private readonly unfinished = new Map<number, Of<"list">>();
+  private isResuming = false;
 
   /** `askAgain` hands the node a request as though the user had sent it. */
   constructor(
@@ -37,14 +55,18 @@ export class Screen {
       case "ask-offer":
         return access.mayRead(message.key);
       case "put-data":
-        return isUsersToWrite(message.key) && access.mayWrite(message.key);
+        return isUsersToWrite(message.key) && access.mayWrite(message.key) && leavesRoom(message.tag);
       case "ballot":
-        return isUsersToWrite(message.key) && access.mayWrite(message.key) && access.mayRead(message.key);
+        return (
+          isUsersToWrite(message.key) &&
+          access.mayWrite(message.key) &&
+          access.mayRead(message.key) &&
+          canBeFinished(message)
+        );
       case "list-inner":
         return !isInner(ownerOf(message.prefix)) && isInner(message.prefix) && access.mayRead(message.prefix);
       case "list":
-        if (this.listings.set(message.id, message).size > openListingsMax)
-          this.listings.delete(this.listings.keys().next().value as number);
+        this.remember(message);
         return access.mayFollow(message.filter);
       case "watch":
         return access.mayFollow(message.filter);
@@ -67,9 +89,33 @@ export class Screen {
     const end = page.end === null || mayRead(page.end) ? page.end : entries.at(-1)?.key;
     if (end !== undefined) {
       this.listings.delete(page.id);
+      this.unfinished.delete(page.id);
       return { ...page, entries, end };
     }
-    if (request) this.askAgain({ ...request, after: page.end as string });
+    const after = page.end as string;
+    const furthest = this.unfinished.get(page.id)?.after ?? "";
+    if (request && compareKeys(after, furthest) > 0) this.unfinished.set(page.id, { ...request, after });
+    this.resumeSoon();
     return undefined;
+  }
+
+  private resumeSoon(): void {
+    if (this.isResuming || this.unfinished.size === 0) return;
+    this.isResuming = true;
+    setImmediate(() => {
+      this.isResuming = false;
+      const [request] = this.unfinished.values();
+      if (!request) return;
+      this.unfinished.delete(request.id);
+      this.askAgain(request);
+      this.resumeSoon();
+    });
+  }
+
+  private remember(request: Of<"list">): void {
+    if (this.listings.set(request.id, request).size <= openListingsMax) return;
+    const oldest = this.listings.keys().next().value as number;
+    this.listings.delete(oldest);
+    this.unfinished.delete(oldest);
   }
 }
