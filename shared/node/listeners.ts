@@ -13,6 +13,8 @@ import type { NodeSettings } from "./settings.js";
 /** Room for a site's devices to reconnect all at once. */
 const acceptBacklog = 4096;
 const handshakeTimeoutMs = 20_000;
+/** How long a stopping node lets its connections end in good order. */
+const lingerMs = 1000;
 
 function listen(server: Server, { id, listenHost }: NodeSettings, port: number): Promise<void> {
   return new Promise((resolve, reject) => {
@@ -51,14 +53,23 @@ export async function openPorts(
   acceptWebSockets(http, (stream, socket) => broker.accept(stream, socket));
   const plain: Protocols = { http, mqtt: (stream: Duplex) => broker.accept(stream, stream) };
   const protocols = { ...plain, tls: settings.security && unwrapTls(settings.security.guard.own, plain) };
+  const sockets = new Set<Socket>();
+  const accept = (socket: Socket): void => {
+    sockets.add(socket.once("close", () => sockets.delete(socket)));
+    sortByFirstByte(socket, protocols);
+  };
   const servers = [settings.mqttPort, settings.httpPort].map((port) => ({
     port,
-    server: createServer({ noDelay: true, allowHalfOpen: true }, (socket) => sortByFirstByte(socket, protocols)),
+    server: createServer({ noDelay: true, allowHalfOpen: true }, accept),
   }));
   const close = (): void => {
     for (const { server } of servers) server.close();
     http.closeAllConnections();
     http.close();
+    // One that is silent, or halfway through a handshake, belongs to no protocol that would end it.
+    setTimeout(() => {
+      for (const socket of sockets) socket.destroy();
+    }, lingerMs).unref();
   };
   try {
     for (const { server, port } of servers) {
