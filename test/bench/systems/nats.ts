@@ -43,8 +43,8 @@ export class Nats extends Servers {
     return this.bucket.put(key, value);
   }
 
-  swap(key, value, revision = 0) {
-    return this.bucket.update(key, value, revision);
+  swap(key, value, revision) {
+    return revision ? this.bucket.update(key, value, revision) : this.bucket.create(key, value);
   }
 
   async get(key) {
