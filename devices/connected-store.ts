@@ -112,16 +112,21 @@ export class ConnectedStore implements Store {
   putFile(key: string, content: FileContent, options: PutFileOptions = {}): Promise<SavedFile> {
     const late = (): LedgeError => timedOut(this.cluster, `Saving ${quote(key)}`);
     const run = <T>(task: Task<T | LedgeError>, whenLate = late): Promise<T> =>
-      this.calls.run<T>(options, whenLate, (settle) => runTask(task, settle));
+      this.calls.run<T>(options, whenLate, (settle) => {
+        // A save reads the version that it replaces.
+        for (const right of ["mayWrite", "mayRead"] as const) this.cluster.access.require(right, key);
+        return runTask(task, settle);
+      });
     return putFile({ client: this.client, run }, key, content, options);
   }
 
   getFile(key: string, options: GetFileOptions = {}): Promise<StoredFile | null> {
     const late = (): LedgeError => timedOut(this.cluster, `Reading ${quote(key)}`);
     const read = (name: string): Promise<Found> =>
-      this.calls.run<Found>(options, late, (settle) =>
-        this.client.read(name, true, (outcome) => settle(outcome === "uplink-down" ? uplinkDown(key) : outcome)),
-      );
+      this.calls.run<Found>(options, late, (settle) => {
+        this.cluster.access.require("mayRead", name);
+        return this.client.read(name, true, (outcome) => settle(outcome === "uplink-down" ? uplinkDown(key) : outcome));
+      });
     const missing = (): never => {
       const cause = `Part of this version of ${quote(key)} is gone. A replaced version is kept for file_keep_hours.`;
       throw new LedgeError("UNAVAILABLE", cause, "Read the file again, and if that fails too, save it again.");

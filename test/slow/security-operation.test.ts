@@ -1,6 +1,8 @@
+import { randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { chmodSync } from "node:fs";
 import { join } from "node:path";
+import { buffer } from "node:stream/consumers";
 import { createServer } from "node:tls";
 import { connectAsync } from "mqtt";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
@@ -30,6 +32,28 @@ test("with allow_plain a password works over TCP, WebSocket and HTTP, and is sti
   const headers = { authorization: `Basic ${btoa(`pump:${pump.password}`)}` };
   expect((await fetch(cluster.httpUrl("w1", "/v1/keys"), { headers })).status).toBe(200);
   expect((await fetch(cluster.httpUrl("w1", "/v1/keys"))).status).toBe(401);
+});
+
+test("a file and its chunks go by the rules of its key", async () => {
+  const content = randomBytes(600_000);
+  await admin.putFile("vault/plans", content);
+  const store = await cluster.connect(pump);
+  const { version } = await store.putFile("s/firmware", content);
+  await store.putFile("s/firmware", content, { base: version });
+  await store.flush();
+  for (const reader of [store, await cluster.cloud(pump)]) {
+    expect(content.equals(await buffer((await reader.getFile("s/firmware")).stream()))).toBe(true);
+    await expect(reader.getFile("vault/plans")).rejects.toMatchObject({ code: "FORBIDDEN" });
+  }
+  await expect(store.putFile("vault/plans", content)).rejects.toMatchObject({ code: "FORBIDDEN" });
+
+  const prefix = "$ledge/chunk/vault/plans#";
+  const [own, other] = await Promise.all([cluster.admin, pump].map((who) => cluster.link(who, "g1")));
+  const listing = { kind: "list-inner", id: 1, prefix, after: "" };
+  await own.send(listing);
+  const [{ key }] = own.heard.find(({ kind }) => kind === "page").entries;
+  await other.send(listing, { kind: "ask-tag", id: 2, key, withValue: true });
+  expect(other.heard.filter(({ id }) => id === 1 || id === 2)).toEqual([]);
 });
 
 test("a node that was down learns of added and removed users from a peer, and keeps them", async () => {
