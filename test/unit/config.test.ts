@@ -7,7 +7,7 @@ import { configPath, loadConfig } from "../../deploy/config/load.js";
 
 const dir = mkdtempSync(join(tmpdir(), "ledge-"));
 const flags = { gateways: 3, workers: 5, basePort: 1883 };
-const made = createCluster(dir, flags);
+const made = await createCluster(dir, flags);
 const original = readFileSync(configPath(dir), "utf8");
 afterAll(() => rmSync(dir, { recursive: true }));
 
@@ -37,8 +37,8 @@ test.each([
   expect(() => load(original.replace(before, after))).toThrow(message);
 });
 
-test("init never overwrites a cluster, or data whose ledge.toml is gone", () => {
-  expect(() => createCluster(dir, flags)).toThrow("already holds a cluster");
+test("init never overwrites a cluster, or data whose ledge.toml is gone", async () => {
+  await expect(createCluster(dir, flags)).rejects.toThrow("already holds a cluster");
   rmSync(configPath(dir));
-  expect(() => createCluster(dir, flags)).toThrow("holds data");
+  await expect(createCluster(dir, flags)).rejects.toThrow("holds data");
 });
