@@ -14,6 +14,8 @@ export interface Question {
   reply(round: Round, from: string, reply: Reply): void;
   /** Runs before each repeat. The repeat goes to every member that is not in `round.answered`. */
   beforeRepeat?(round: Round): void;
+  /** Its answers are too large to ask for twice on a guess. A link that breaks only ends the wait early. */
+  readonly isCostly?: boolean;
 }
 
 const hedgeTicks = ticks(150);
@@ -102,7 +104,9 @@ export class Rounds {
     if (!this.members.includes(member)) return;
     for (const round of this.open.values()) {
       if (round.answered.includes(member)) continue;
-      if (up) this.ask(round, member);
+      if (round.question.isCostly) {
+        if (!up && round.asked.includes(member)) round.ticksLeft = 0;
+      } else if (up) this.ask(round, member);
       else if (round.asked.includes(member)) this.widen(round);
     }
   }

@@ -28,6 +28,23 @@ test("race 5: repair passes over a version that only one worker holds", () => {
   story.conclude();
 });
 
+test("links that open during a repair add nothing to its download", () => {
+  const story = new Story();
+  story.user("ana").put("valve", "open");
+  story.settle();
+  story.world.crash(...gateways, "w1");
+  story.world.host("w1").drive.wipe();
+  const requests = story.hold({ kind: "ask-offer" });
+  story.world.restart("w1");
+  story.until(() => requests.letters.length > 0);
+  for (const peer of ["w2", "w3", "w4", "w5"]) story.world.host("w1").run((worker) => worker.linkChanged(peer, true));
+  story.wait(5);
+  expect(requests.letters.length).toBe(3);
+  requests.release();
+  story.repair();
+  story.conclude();
+});
+
 /** Each worker acknowledges, is wiped, and repairs to the old version before the next gets its fragment. */
 function rollWipesThroughAnOffload(story: Story): void {
   const ana = story.user("ana");

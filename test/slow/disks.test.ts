@@ -74,7 +74,8 @@ test.each(cases)("a full worker leaves the backlog on the gateway until it has r
   const written = new Written(await cluster.connect());
   await written.put("old", "data");
   await written.store.flush();
-  for (const at of range(60)) await written.put(`fill/${at}`, randomBytes(200_000));
+  // A file size limit gives the database and its log 8 MiB each.
+  for (const at of range(100)) await written.put(`fill/${at}`, randomBytes(200_000));
   await cluster.reports("w1", "blames its disk", ({ problem }) => /disk.*Free some space/.test(problem));
   await expect(written.store.flush({ timeout: 1000 })).rejects.toMatchObject({ name: "LedgeError" });
   expect((await cluster.run(["get", "--cloud", "old"])).stdout).toBe("data");
