@@ -96,7 +96,7 @@ export class Rebuild {
       },
       // Asking more helpers would only add to the download. The next attempt chooses again.
       beforeRepeat: (round) => this.finish(round),
-      isCostly: true,
+      isAskedOnce: true,
     };
     // Giving up wastes the stripes that did come, so a busy helper gets longer than usual.
     this.peers.start(question, helpers, 4 * patienceTicks(this.bytesInFlight()));

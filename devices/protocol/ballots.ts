@@ -3,6 +3,7 @@ import type { Question, Rounds } from "../../shared/protocol/rounds.js";
 import type { Step } from "../../shared/protocol/tasks.js";
 import type { Tag } from "../../shared/tags.js";
 import type { Of } from "../../shared/wire/messages.js";
+import { confirmed } from "./confirm.js";
 
 export type Ballot = Omit<Of<"ballot">, "kind" | "id">;
 
@@ -11,7 +12,7 @@ export type Tally = { readonly answers: Of<"voted">[] } | { readonly outbidBy: T
 
 /** One phase of Paxos. Unless its proposer must know the decision, one gateway that has moved on ends it. */
 export function holdBallot(gateways: Rounds, quorum: number, ballot: Ballot): Step<Tally> {
-  return (done) => {
+  return confirmed<Tally>(gateways, (done) => {
     const answers = new Map<string, Of<"voted">>();
     const superseded = new Set<string>();
     const question: Question = {
@@ -22,18 +23,19 @@ export function holdBallot(gateways: Rounds, quorum: number, ballot: Ballot): St
           superseded.add(from).size > (ballot.since > 0 ? gateways.members.length - quorum : 0)
         ) {
           gateways.close(round);
-          done("superseded");
+          done({ outcome: "superseded" });
         }
         if (reply.kind !== "voted") return;
         const isOutbid = reply.promised > ballot.ballot;
         if (!isOutbid && answers.set(from, reply).size < quorum) return;
         gateways.close(round);
-        done(isOutbid ? { outbidBy: reply.promised } : { answers: [...answers.values()] });
+        if (isOutbid) done({ outcome: { outbidBy: reply.promised } });
+        else done({ outcome: { answers: [...answers.values()] }, recordedBy: answers });
       },
     };
     const round = gateways.start(question, gateways.members.length, patienceTicks(ballot.value?.length ?? 0));
     return () => gateways.close(round);
-  };
+  });
 }
 
 /** The value that a proposer must carry on with, if any gateway has accepted one. */

@@ -5,13 +5,14 @@ import type { Resident } from "../../shared/protocol/follower.js";
 import { type Listed, listPage, type Page, type Selection } from "../../shared/protocol/listing.js";
 import { type Cancel, type Network, ticks } from "../../shared/protocol/network.js";
 import { Operations } from "../../shared/protocol/operations.js";
-import { type Reply, type Round, Rounds } from "../../shared/protocol/rounds.js";
+import { type Round, Rounds } from "../../shared/protocol/rounds.js";
 import { step, type Task } from "../../shared/protocol/tasks.js";
 import { Timers } from "../../shared/protocol/timers.js";
 import { tombstone } from "../../shared/sealed.js";
 import { clockOf, higher, noTag, type Random, type Tag, TagMint } from "../../shared/tags.js";
 import type { Message } from "../../shared/wire/messages.js";
 import { type Ballot, holdBallot, type Tally } from "./ballots.js";
+import { recordClaim } from "./claim.js";
 import { type ClockReading, type Guard, readClock } from "./clock.js";
 import { flush } from "./flush.js";
 import { Read, type ReadOutcome } from "./read.js";
@@ -126,12 +127,16 @@ export class Client implements Resident {
 
   /** Repeats a request until every gateway has answered. */
   tellAll(request: (id: number) => Message, done: () => void): void {
-    this.ask<void>(
-      request,
-      ticks(1000),
-      (round) => (round.answered.length < this.shape.gateways.length ? "more" : undefined),
-      done,
-    );
+    this.operations.run<void>((finish) => {
+      const { gateways } = this;
+      const reply = (round: Round): void => {
+        if (round.answered.length < gateways.members.length) return;
+        gateways.close(round);
+        finish();
+      };
+      const round = gateways.start({ request, reply }, gateways.members.length, ticks(1000));
+      return () => gateways.close(round);
+    }, done);
   }
 
   /** A stamp for a device's new connection, above the one that it replaces. */
@@ -144,14 +149,8 @@ export class Client implements Resident {
    * Once it has won, the device's writes outrank every write that an earlier connection can still finish.
    */
   claim(client: string, stamp: Tag, replaces: Tag, done: (outcome: ClaimOutcome) => void): Cancel {
-    const judge = (round: Round, reply: Reply): Tag | "more" =>
-      reply.kind !== "claimed" || (reply.stamp === stamp && round.answered.length < this.shape.gatewayQuorum)
-        ? "more"
-        : reply.stamp;
-    let cancel = this.ask<Tag>(
-      (id) => ({ kind: "claim", id, client, stamp, replaces }),
-      ticks(500),
-      judge,
+    let cancel = this.operations.run<Tag>(
+      (finish) => recordClaim(this.gateways, this.shape.gatewayQuorum, { client, stamp, replaces })(finish),
       (holder) => {
         if (holder !== stamp) done({ won: false, holder: higher(holder, stamp) });
         else if (replaces === noTag) done({ won: true });
@@ -194,25 +193,5 @@ export class Client implements Resident {
       cancel();
       this.writer.cancel(write);
     };
-  }
-
-  /** Asks every gateway, until `judge` has an outcome. */
-  private ask<T>(
-    request: (id: number) => Message,
-    waitTicks: number,
-    judge: (round: Round, reply: Reply) => T | "more",
-    done: (outcome: T) => void,
-  ): Cancel {
-    return this.operations.run<T>((finish) => {
-      const { gateways } = this;
-      const reply = (round: Round, _from: string, answer: Reply): void => {
-        const outcome = judge(round, answer);
-        if (outcome === "more") return;
-        gateways.close(round);
-        finish(outcome);
-      };
-      const round = gateways.start({ request, reply }, gateways.members.length, waitTicks);
-      return () => gateways.close(round);
-    }, done);
   }
 }

@@ -35,7 +35,8 @@ export class Claims {
       this.stamps.set(client, stamp);
       this.onClaim(client, stamp);
     }
-    this.context.network.send(from, { kind: "claimed", id, stamp: holder });
+    const { incarnation } = this.context.store.totals;
+    this.context.network.send(from, { kind: "claimed", id, stamp: holder, incarnation });
   }
 
   release(from: string, { id, client, stamp }: Of<"release">): void {

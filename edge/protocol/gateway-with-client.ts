@@ -21,8 +21,11 @@ const repliesToClients = new Set<Kind>([
   "done",
   "claimed",
   "voted",
+  "incarnation",
   "superseded",
 ]);
+/** These may also answer the gateway. The id tells which. */
+const repliesToEither = new Set<Kind>(["page", "voted", "incarnation"]);
 
 /** A gateway, and the client that it runs for its plain devices and its own chores. The two share one address. */
 export class GatewayWithClient implements Machine {
@@ -53,8 +56,7 @@ export class GatewayWithClient implements Machine {
   receive(from: string, message: Message): void {
     const forClient = repliesToClients.has(message.kind) && this.context.shape.gateways.includes(from);
     if (forClient) this.client.receive(from, message);
-    // These may answer the client or the gateway. The id tells which.
-    if (!forClient || message.kind === "page" || message.kind === "voted") this.gateway.receive(from, message);
+    if (!forClient || repliesToEither.has(message.kind)) this.gateway.receive(from, message);
   }
 
   tick(): void {

@@ -29,6 +29,7 @@ import { Watches } from "./watches.js";
 const onlyReads = new Set<Kind>([
   "ask-tag",
   "ask-data",
+  "ask-incarnation",
   "stop-reading",
   "put-tag",
   "list",
@@ -159,6 +160,7 @@ export class Gateway implements Machine {
     else if (message.kind === "watch") this.watches.watch(from, message);
     else if (message.kind === "unwatch") this.watches.unwatch(from, message.id);
     else if (message.kind === "ballot" && message.key !== clockKey) this.ballot(from, message);
+    else if (message.kind === "ask-incarnation") this.votes.askIncarnation(from, message);
     else if (message.kind === "propose") this.proposals.propose(message.layout);
     else return false;
     return true;

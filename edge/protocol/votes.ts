@@ -59,6 +59,11 @@ export class Votes {
     this.saved.delete(`${key}#${base}`);
   }
 
+  askIncarnation(from: string, { id }: Of<"ask-incarnation">): void {
+    const { store, network } = this.context;
+    network.send(from, { kind: "incarnation", id, incarnation: store.totals.incarnation });
+  }
+
   /** Without a value it is asked for a promise, and with one to accept it. */
   ballot(from: string, { id, key, base, ballot, since, value }: Of<"ballot">): void {
     let vote = this.get(key, base);
@@ -74,6 +79,7 @@ export class Votes {
       vote = value ? { promised: ballot, accepted: ballot, value } : { ...vote, promised: ballot };
       this.saved.set(`${key}#${base}`, vote);
     }
-    network.send(from, { kind: "voted", id, ...vote, value: value ? noBytes : vote.value });
+    const { incarnation } = store.totals;
+    network.send(from, { kind: "voted", id, ...vote, value: value ? noBytes : vote.value, incarnation });
   }
 }

@@ -14,8 +14,8 @@ export interface Question {
   reply(round: Round, from: string, reply: Reply): void;
   /** Runs before each repeat. The repeat goes to every member that is not in `round.answered`. */
   beforeRepeat?(round: Round): void;
-  /** Its answers are too large to ask for twice on a guess. A link that breaks only ends the wait early. */
-  readonly isCostly?: boolean;
+  /** For an owner that starts afresh in `beforeRepeat`. A link that opens prompts nothing, and one that breaks ends the wait. */
+  readonly isAskedOnce?: boolean;
 }
 
 const hedgeTicks = ticks(150);
@@ -104,7 +104,7 @@ export class Rounds {
     if (!this.members.includes(member)) return;
     for (const round of this.open.values()) {
       if (round.answered.includes(member)) continue;
-      if (round.question.isCostly) {
+      if (round.question.isAskedOnce) {
         if (!up && round.asked.includes(member)) round.ticksLeft = 0;
       } else if (up) this.ask(round, member);
       else if (round.asked.includes(member)) this.widen(round);

@@ -101,7 +101,7 @@ export const message = union({
   // Paxos. A ballot without a value asks for a promise, and one with a value asks to accept it.
   // `since` is above the clock from before the proposer read `base`, or 0 if it can do without the decision.
   ballot: [66, { id, key, base: name, ballot: tag, since: uint, value: optional(proposal) }],
-  voted: [67, { id, promised: tagOrNone, accepted: tagOrNone, value: proposal }],
+  voted: [67, { id, promised: tagOrNone, accepted: tagOrNone, value: proposal, incarnation: uint }],
   superseded: [68, { id }],
 
   // Writing. A guard names a device's connection, which may write only until that device connects again.
@@ -110,7 +110,7 @@ export const message = union({
   "put-data": [12, { key, tag, value }],
   "put-done": [13, { tag }],
   claim: [14, { id, client, stamp: tag, replaces: tagOrNone }],
-  claimed: [15, { id, stamp: tagOrNone }],
+  claimed: [15, { id, stamp: tagOrNone, incarnation: uint }],
   release: [16, { id, client, stamp: tag }],
 
   // Reading.
@@ -158,7 +158,7 @@ export const message = union({
   relayed: [48, { stream: uint, next: uint }],
 
   // To workers. An offer holds one stripe for each target, or the whole fragment when there are no targets.
-  // A stored fragment is acknowledged with the incarnation of the database that holds it.
+  // A stored fragment is acknowledged with the incarnation of the database that holds it. Gateways tell theirs too.
   "store-fragment": [50, { id, key, tag, size, fragment: coded }],
   "ask-incarnation": [54, { id }],
   incarnation: [55, { id, incarnation: uint }],

@@ -81,7 +81,9 @@ export const sabotages = {
     links.interceptors.add((from, to, message) => {
       if (message.kind !== "ballot" || message.key !== clockKey) return false;
       const { id, ballot } = message;
-      links.inject(to, from, [{ kind: "voted", id, promised: ballot, accepted: noTag, value: new Uint8Array(0) }]);
+      links.inject(to, from, [
+        { kind: "voted", id, promised: ballot, accepted: noTag, value: new Uint8Array(0), incarnation: 1 },
+      ]);
       return true;
     });
   },

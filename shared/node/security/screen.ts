@@ -40,6 +40,7 @@ export class Screen {
   allows(message: Message): boolean {
     const { access } = this;
     switch (message.kind) {
+      case "ask-incarnation":
       case "ask-membership":
       case "ask-status":
       case "flush":

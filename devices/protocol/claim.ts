@@ -1,0 +1,25 @@
+import { ticks } from "../../shared/protocol/network.js";
+import type { Question, Rounds } from "../../shared/protocol/rounds.js";
+import type { Step } from "../../shared/protocol/tasks.js";
+import type { Tag } from "../../shared/tags.js";
+import type { Of } from "../../shared/wire/messages.js";
+import { confirmed } from "./confirm.js";
+
+/** Gives the claim's own stamp once a quorum has recorded it, or else the holder that some gateway has instead. */
+export function recordClaim(gateways: Rounds, quorum: number, claim: Omit<Of<"claim">, "kind" | "id">): Step<Tag> {
+  return confirmed<Tag>(gateways, (done) => {
+    const recordedBy = new Map<string, Of<"claimed">>();
+    const question: Question = {
+      request: (id) => ({ kind: "claim", id, ...claim }),
+      reply(round, from, reply) {
+        if (reply.kind !== "claimed") return;
+        const isTaken = reply.stamp === claim.stamp;
+        if (isTaken && recordedBy.set(from, reply).size < quorum) return;
+        gateways.close(round);
+        done(isTaken ? { outcome: reply.stamp, recordedBy } : { outcome: reply.stamp });
+      },
+    };
+    const round = gateways.start(question, gateways.members.length, ticks(500));
+    return () => gateways.close(round);
+  });
+}

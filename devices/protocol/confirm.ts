@@ -1,0 +1,49 @@
+import { patienceTicks } from "../../shared/protocol/network.js";
+import type { Question, Rounds } from "../../shared/protocol/rounds.js";
+import { runTask, type Step, step, type Task } from "../../shared/protocol/tasks.js";
+
+/** `recordedBy` has the gateways that the outcome rests on, each with the incarnation of its database. */
+export interface Recorded<T> {
+  readonly outcome: T;
+  readonly recordedBy?: ReadonlyMap<string, { readonly incarnation: number }>;
+}
+
+/**
+ * A quorum's answers do not show that a quorum has a record: one gateway may answer, lose its disk and be healed
+ * before the next has heard. So they are asked again, after RADON. If no incarnation has changed, they all held the
+ * record at one moment, and any later healing finds it. Otherwise `record` is repeated, which must do no harm.
+ */
+export function confirmed<T>(gateways: Rounds, record: Step<Recorded<T>>): Step<T> {
+  function* untilConfirmed(): Task<T> {
+    for (let attempt = 1; ; attempt++) {
+      const { outcome, recordedBy } = yield* step(record);
+      if (!recordedBy || recordedBy.size === 1) return outcome;
+      if (yield* step(areUnchanged(gateways, recordedBy, attempt * patienceTicks(0)))) return outcome;
+    }
+  }
+  return (done) => runTask(untilConfirmed(), done);
+}
+
+function areUnchanged(
+  gateways: Rounds,
+  recordedBy: NonNullable<Recorded<unknown>["recordedBy"]>,
+  waitTicks: number,
+): Step<boolean> {
+  return (done) => {
+    const end = (unchanged: boolean): void => {
+      gateways.close(round);
+      done(unchanged);
+    };
+    const question: Question = {
+      request: (id) => ({ kind: "ask-incarnation", id }),
+      reply({ answered }, from, reply) {
+        if (reply.kind !== "incarnation" || reply.incarnation !== recordedBy.get(from)?.incarnation) end(false);
+        else if (answered.length === recordedBy.size) end(true);
+      },
+      beforeRepeat: () => end(false),
+      isAskedOnce: true,
+    };
+    const round = gateways.start(question, [...recordedBy.keys()], waitTicks);
+    return () => gateways.close(round);
+  };
+}
