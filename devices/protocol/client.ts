@@ -14,6 +14,7 @@ import type { Message } from "../../shared/wire/messages.js";
 import { type Ballot, holdBallot, type Tally } from "./ballots.js";
 import { recordClaim } from "./claim.js";
 import { type ClockReading, type Guard, readClock } from "./clock.js";
+import { areUnchanged, type RecordedBy } from "./confirm.js";
 import { flush } from "./flush.js";
 import { Read, type ReadOutcome } from "./read.js";
 import { Write, Writer } from "./writer.js";
@@ -125,6 +126,11 @@ export class Client implements Resident {
     return this.operations.run((finish) => readClock(this.gateways, this.shape.gatewayQuorum, guards, finish), done);
   }
 
+  /** A move ends it without an answer. */
+  confirm(recordedBy: RecordedBy, attempt: number, done: (unchanged: boolean) => void): Cancel {
+    return areUnchanged(this.gateways, recordedBy, attempt)(done);
+  }
+
   /** Repeats a request until every gateway has answered. */
   tellAll(request: (id: number) => Message, done: () => void): void {
     this.operations.run<void>((finish) => {
@@ -162,7 +168,7 @@ export class Client implements Resident {
 
   receive(from: string, message: Message): void {
     if (!this.shape.gateways.includes(from)) return;
-    if (message.kind === "put-done") this.writer.acknowledge(from, message.tag);
+    if (message.kind === "put-done") this.writer.acknowledge(from, message);
     else if ("id" in message) this.gateways.receive(from, message);
   }
 

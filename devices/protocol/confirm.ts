@@ -2,10 +2,12 @@ import { patienceTicks } from "../../shared/protocol/network.js";
 import type { Question, Rounds } from "../../shared/protocol/rounds.js";
 import { runTask, type Step, step, type Task } from "../../shared/protocol/tasks.js";
 
-/** `recordedBy` has the gateways that the outcome rests on, each with the incarnation of its database. */
+/** The gateways that an outcome rests on, each with the incarnation of its database. */
+export type RecordedBy = ReadonlyMap<string, { readonly incarnation: number }>;
+
 export interface Recorded<T> {
   readonly outcome: T;
-  readonly recordedBy?: ReadonlyMap<string, { readonly incarnation: number }>;
+  readonly recordedBy?: RecordedBy;
 }
 
 /**
@@ -18,17 +20,14 @@ export function confirmed<T>(gateways: Rounds, record: Step<Recorded<T>>): Step<
     for (let attempt = 1; ; attempt++) {
       const { outcome, recordedBy } = yield* step(record);
       if (!recordedBy || recordedBy.size === 1) return outcome;
-      if (yield* step(areUnchanged(gateways, recordedBy, attempt * patienceTicks(0)))) return outcome;
+      if (yield* step(areUnchanged(gateways, recordedBy, attempt))) return outcome;
     }
   }
   return (done) => runTask(untilConfirmed(), done);
 }
 
-function areUnchanged(
-  gateways: Rounds,
-  recordedBy: NonNullable<Recorded<unknown>["recordedBy"]>,
-  waitTicks: number,
-): Step<boolean> {
+/** False also if one of them is slow to say. A later attempt waits longer. */
+export function areUnchanged(gateways: Rounds, recordedBy: RecordedBy, attempt: number): Step<boolean> {
   return (done) => {
     const end = (unchanged: boolean): void => {
       gateways.close(round);
@@ -43,7 +42,8 @@ function areUnchanged(
       beforeRepeat: () => end(false),
       isAskedOnce: true,
     };
-    const round = gateways.start(question, [...recordedBy.keys()], waitTicks);
+    const round = gateways.start(question, [...recordedBy.keys()], attempt * patienceTicks(0));
+    if (round.asked.length < recordedBy.size) round.ticksLeft = 0;
     return () => gateways.close(round);
   };
 }

@@ -1,10 +1,11 @@
 import type { Shape } from "../../shared/layout.js";
 import { meters } from "../../shared/meters.js";
-import { type Network, patienceTicks } from "../../shared/protocol/network.js";
+import { type Cancel, type Network, patienceTicks } from "../../shared/protocol/network.js";
 import { renewed } from "../../shared/renewed.js";
 import { noTag, type Tag, type TagMint, withTtl } from "../../shared/tags.js";
-import { guardsMax } from "../../shared/wire/messages.js";
+import { guardsMax, type Of } from "../../shared/wire/messages.js";
 import type { ClockReading, Guard } from "./clock.js";
+import type { RecordedBy } from "./confirm.js";
 
 /** `done` gets the write's tag, or null if its guard was superseded and nothing was written. */
 export class Write {
@@ -13,6 +14,9 @@ export class Write {
   readonly acknowledged: string[] = [];
   ticksLeft = 0;
   ttlMs: number | undefined;
+  /** The gateways that have logged it for the history, but only after another write overtook it. */
+  overtakenAt: Map<string, { incarnation: number }> | undefined;
+  confirmations = 0;
 
   constructor(
     readonly key: string,
@@ -45,6 +49,7 @@ export class Writer {
     private readonly client: {
       readonly shape: Shape;
       readClock(guards: Guard[], done: (reading: ClockReading) => void): unknown;
+      confirm(recordedBy: RecordedBy, attempt: number, done: (unchanged: boolean) => void): Cancel;
     },
     private readonly network: Network,
     private readonly mint: TagMint,
@@ -79,12 +84,15 @@ export class Writer {
     this.clock = Math.max(this.clock, committed);
   }
 
-  acknowledge(from: string, tag: Tag): void {
+  acknowledge(from: string, { tag, incarnation }: Of<"put-done">): void {
     const write = this.inFlight.get(tag);
     if (!write || write.acknowledged.includes(from)) return;
-    if (write.acknowledged.push(from) < this.client.shape.gatewayQuorum) return;
-    this.cancel(write);
-    write.done(tag);
+    if (incarnation !== null) write.overtakenAt = (write.overtakenAt ?? new Map()).set(from, { incarnation });
+    const count = write.acknowledged.push(from);
+    const quorum = this.client.shape.gatewayQuorum;
+    // One gateway that committed the tag itself vouches for a quorum of logs.
+    if (count >= quorum && (count === 1 || write.overtakenAt?.size !== count)) this.finish(write);
+    else if (count === quorum) this.confirm(write);
   }
 
   endTurn(): void {
@@ -114,14 +122,30 @@ export class Writer {
 
   /** After a move, each write keeps its tag: a second one could make it take effect twice. */
   sendAllAgain(): void {
-    for (const write of this.inFlight.values()) {
-      write.acknowledged.length = 0;
-      this.transmit(write, this.client.shape.gateways);
-    }
+    for (const write of this.inFlight.values()) this.sendAgain(write);
   }
 
   linkUp(gateway: string): void {
     for (const write of this.inFlight.values()) this.transmit(write, [gateway]);
+  }
+
+  private finish(write: Write): void {
+    this.cancel(write);
+    write.done(write.tag);
+  }
+
+  private confirm(write: Write): void {
+    this.client.confirm(new Map(write.overtakenAt), ++write.confirmations, (unchanged) => {
+      if (this.inFlight.get(write.tag) !== write) return;
+      if (unchanged) this.finish(write);
+      else this.sendAgain(write);
+    });
+  }
+
+  private sendAgain(write: Write): void {
+    write.acknowledged.length = 0;
+    write.overtakenAt = undefined;
+    this.transmit(write, this.client.shape.gateways);
   }
 
   private askClock(batch: Write[], guards: Guard[]): void {

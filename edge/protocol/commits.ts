@@ -9,6 +9,7 @@ import type { Of } from "../../shared/wire/messages.js";
 import type { Context } from "./context.js";
 import type { HistoryLog } from "./history/log.js";
 import { type Lease, Leases } from "./leases.js";
+import type { VoteCheck, VoteChecks, Voter } from "./vote-checks.js";
 
 /** Uncommitted writes that a gateway takes from clients. Peers may add as many each, or all could jam when full. */
 const uncommittedWritesMax = 32_768;
@@ -25,6 +26,12 @@ interface Ballot {
   readonly voters: string[];
   readonly writers: string[];
   ticksLeft: number;
+  check: VoteCheck | undefined;
+}
+
+function removeVoter({ voters, check }: Ballot, peer: string): void {
+  if (voters.includes(peer)) voters.splice(voters.indexOf(peer), 1);
+  check?.acknowledged.delete(peer);
 }
 
 export type Committed = Omit<Of<"committed">, "kind">;
@@ -41,6 +48,7 @@ export class Commits {
   constructor(
     private readonly context: Context,
     private readonly history: HistoryLog,
+    private readonly checks: VoteChecks,
     private readonly onCommit: (key: string, tag: Tag, previous: Tag) => void,
   ) {
     const { store, self, shape } = context;
@@ -48,7 +56,7 @@ export class Commits {
     for (const key of store.pendingAfter("", uncommittedWritesMax * shape.gateways.length)) {
       const row = store.get(key);
       for (const { tag } of row.versions) {
-        if (tag > row.tag) this.ballots.set(tag, { key, voters: [self], writers: [], ticksLeft: 1 });
+        if (tag > row.tag) this.ballots.set(tag, { key, voters: [self], writers: [], ticksLeft: 1, check: undefined });
       }
     }
   }
@@ -69,7 +77,7 @@ export class Commits {
     if (!this.context.settings.owns(key)) return;
     if (value.length > valueBytesMax && !isInner(key) && payloadOf(value).length > valueBytesMax) return;
     const ballot = this.accept(key, tag, value, uncommittedWritesMax);
-    if (ballot === "overtaken") this.context.network.send(writer, { kind: "put-done", tag });
+    if (ballot === "overtaken") this.acknowledge(writer, key, tag, this.context.store.get(key).tag);
     else if (ballot) {
       if (!ballot.writers.includes(writer) && ballot.writers.length < writersPerTagMax) ballot.writers.push(writer);
       this.count(ballot, tag, this.context.self);
@@ -77,17 +85,21 @@ export class Commits {
   }
 
   /** A peer is finishing a write whose writer went quiet. The peer holds the value, so this is also its vote. */
-  forward(peer: string, { key, tag, value }: Of<"forward">): void {
+  forward(peer: string, message: Of<"forward">): void {
+    const { key, tag, value } = message;
     const ballot = this.accept(key, tag, value, uncommittedWritesMax * this.context.shape.gateways.length);
     if (!ballot || ballot === "overtaken") return;
-    if (!ballot.voters.includes(peer)) ballot.voters.push(peer);
+    this.addVoter(ballot, tag, peer, message);
     this.count(ballot, tag, this.context.self);
   }
 
-  vote(peer: string, { key, tag }: Of<"vote">): void {
+  vote(peer: string, message: Of<"vote">): void {
+    const { key, tag } = message;
     if (tag <= this.context.store.get(key).tag) return;
     const ballot = this.ballotFor(key, tag, uncommittedWritesMax);
-    if (ballot) this.count(ballot, tag, peer);
+    if (!ballot) return;
+    this.addVoter(ballot, tag, peer, message);
+    this.count(ballot, tag, peer);
   }
 
   /** A higher tag is acknowledged only once a peer confirms it, so a forged one commits nothing. */
@@ -118,7 +130,8 @@ export class Commits {
 
   /** A peer that is healing may have lost values that it voted for. It votes again when they are forwarded. */
   forgetVotesOf(peer: string): void {
-    for (const { voters } of this.ballots.values()) if (voters.includes(peer)) voters.splice(voters.indexOf(peer), 1);
+    this.checks.becomeWary();
+    for (const ballot of this.ballots.values()) removeVoter(ballot, peer);
   }
 
   tick(): void {
@@ -140,25 +153,53 @@ export class Commits {
       store.add(key, tag, value.length, value);
       ballot.ticksLeft = patienceTicks(value.length);
     }
-    this.context.tellPeers({ kind: "vote", key, tag });
+    const { incarnation, isWary } = this.checks.own;
+    this.context.tellPeers({ kind: "vote", key, tag, incarnation, isWary });
     return ballot;
   }
 
   private ballotFor(key: string, tag: Tag, limit: number): Ballot | undefined {
     let ballot = this.ballots.get(tag);
     if (!ballot && this.ballots.size < limit) {
-      ballot = { key, voters: [], writers: [], ticksLeft: earlyVoteTicks };
+      ballot = { key, voters: [], writers: [], ticksLeft: earlyVoteTicks, check: undefined };
       this.ballots.set(tag, ballot);
     }
     return ballot?.key === key ? ballot : undefined;
   }
 
-  private count(ballot: Ballot, tag: Tag, voter: string): void {
-    if (!ballot.voters.includes(voter)) ballot.voters.push(voter);
-    if (ballot.voters.length < this.context.shape.gatewayQuorum) return;
-    const row = this.context.store.get(ballot.key);
+  private addVoter(ballot: Ballot, tag: Tag, peer: string, { incarnation, isWary }: Voter): void {
+    if (!ballot.voters.includes(peer)) ballot.voters.push(peer);
+    if (!this.checks.areNeeded) return;
+    const check: VoteCheck = ballot.check ?? {
+      isWary,
+      acknowledged: new Map(),
+      done: false,
+      lostBy: (voter) => removeVoter(ballot, voter),
+      confirmed: () => {
+        check.done = true;
+        this.commitIfHeld(ballot.key, tag);
+      },
+    };
+    ballot.check = check;
+    check.isWary ||= isWary;
+    check.acknowledged.set(peer, incarnation);
+  }
+
+  private count({ key, voters, check }: Ballot, tag: Tag, voter: string): void {
+    if (!voters.includes(voter)) voters.push(voter);
+    if (voters.length < this.context.shape.gatewayQuorum) return;
+    if (!check || (voters.includes(this.context.self) && this.checks.passes(check))) this.commitIfHeld(key, tag);
+  }
+
+  private commitIfHeld(key: string, tag: Tag): void {
+    const row = this.context.store.get(key);
     const held = versionOf(row, tag);
-    if (held && tag > row.tag) this.commit(ballot.key, tag, held.size);
+    if (held && tag > row.tag) this.commit(key, tag, held.size);
+  }
+
+  private acknowledge(writer: string, key: string, tag: Tag, committed: Tag): void {
+    const incarnation = tag < committed && this.history.covers(key) ? this.checks.own.incarnation : null;
+    this.context.network.send(writer, { kind: "put-done", tag, incarnation });
   }
 
   private commit(key: string, tag: Tag, size: number): void {
@@ -167,8 +208,7 @@ export class Commits {
     for (const held of row.versions) {
       if (held.tag > tag) break;
       if (held.tag === row.tag) continue;
-      for (const writer of this.ballots.get(held.tag)?.writers ?? [])
-        network.send(writer, { kind: "put-done", tag: held.tag });
+      for (const writer of this.ballots.get(held.tag)?.writers ?? []) this.acknowledge(writer, key, held.tag, tag);
       this.ballots.delete(held.tag);
     }
     const previous = row.tag;
@@ -183,6 +223,7 @@ export class Commits {
     const row = store.get(ballot.key);
     const held = tag > row.tag ? versionOf(row, tag) : undefined;
     if (!held) {
+      if (ballot.check) ballot.check.done = true;
       this.ballots.delete(tag);
       return;
     }
@@ -191,7 +232,7 @@ export class Commits {
     if (peers.length === 0) this.count(ballot, tag, this.context.self);
     for (const peer of peers) {
       if (ballot.voters.includes(peer) || !network.reaches(peer)) continue;
-      network.send(peer, { kind: "forward", key: ballot.key, tag, value: store.bytesOf(held) });
+      network.send(peer, { kind: "forward", key: ballot.key, tag, value: store.bytesOf(held), ...this.checks.own });
     }
   }
 }

@@ -23,6 +23,7 @@ import { Offloads } from "./offloads.js";
 import { Reads } from "./reads.js";
 import { Takeover } from "./takeover.js";
 import { Uploads } from "./uploads.js";
+import { VoteChecks } from "./vote-checks.js";
 import { Votes } from "./votes.js";
 import { Watches } from "./watches.js";
 
@@ -70,6 +71,7 @@ export class Gateway implements Machine {
   private readonly catchUp: CatchUp;
   private readonly watches: Watches;
   private readonly votes: Votes;
+  private readonly voteChecks: VoteChecks;
   private readonly proposals: Proposals;
   private readonly towardGateways: Rounds[];
 
@@ -83,7 +85,8 @@ export class Gateway implements Machine {
     const cloud = new Cloud(store.membership, network, random, shape);
     const uploads = new Uploads(cloud.current, network);
     this.history = new HistoryLog(context);
-    const commits = new Commits(context, this.history, (key, tag, previous) => {
+    this.voteChecks = new VoteChecks(context);
+    const commits = new Commits(context, this.history, this.voteChecks, (key, tag, previous) => {
       this.reads.committed(key, tag);
       onCommit?.(key);
       if (isInner(key)) return;
@@ -106,7 +109,12 @@ export class Gateway implements Machine {
     this.healing = new Healing(context, timers);
     const { previous } = store.membership;
     if (previous && !store.isReadOnly) this.move = new Move(context, previous, { cloud, commits, uploads, timers });
-    this.towardGateways = [this.healing.peers, this.proposals.gateways, this.move?.handover.sources ?? []].flat();
+    this.towardGateways = [
+      this.healing.peers,
+      this.voteChecks.peers,
+      this.proposals.gateways,
+      this.move?.handover.sources ?? [],
+    ].flat();
   }
 
   receive(from: string, message: Message): void {
@@ -134,6 +142,7 @@ export class Gateway implements Machine {
 
   endTurn(): void {
     this.timers.endTurn();
+    this.voteChecks.endTurn();
     this.uploads.endTurn();
     this.offloads.endTurn();
   }
@@ -199,7 +208,8 @@ export class Gateway implements Machine {
     else if (message.kind === "ask-changes") this.context.network.send(from, changesOf(this.context.store, message));
     else if (message.kind === "changes") this.catchUp.changes(from, message);
     else {
-      if (message.kind === "ask-inventory" && !message.handover) this.commits.forgetVotesOf(from);
+      const isHealing = (message.kind === "ask-notes" || message.kind === "ask-inventory") && !message.handover;
+      if (isHealing) this.commits.forgetVotesOf(from);
       if (!answerNewcomer(this.context, from, message)) this.fromSource(from, message);
     }
   }

@@ -7,7 +7,7 @@ import { all, step, type Task } from "../../shared/protocol/tasks.js";
 import type { Timers } from "../../shared/protocol/timers.js";
 import { noTag, type Tag } from "../../shared/tags.js";
 import type { Context } from "./context.js";
-import { Votes } from "./votes.js";
+import { raiseHorizon, Votes } from "./votes.js";
 
 /** A vote outlasts its version by this much, so that a slow writer can still learn whether it won. */
 const restTicks = ticks(15_000);
@@ -25,7 +25,7 @@ export function* sweepVotes(context: Context, client: Client, timers: Timers): T
   const votes = new Votes(context);
   for (let replaced: Replaced = { floors: new Map(), horizon: 0 }; ; ) {
     yield* timers.sleep(restTicks);
-    votes.horizon = replaced.horizon;
+    raiseHorizon(context.store, replaced.horizon);
     const floors = new Map<string, Tag>();
     let visited = 0;
     for (const { key, base } of votes.all()) {

@@ -1,7 +1,8 @@
 import { clockKey } from "../../shared/inner-keys.js";
 import type { Notes } from "../../shared/store/notes.js";
-import { clockOf, higher, noTag, startOfClock, tagBytesMax } from "../../shared/tags.js";
-import { bytes, struct, type TypeOf, text } from "../../shared/wire/fields.js";
+import type { Store } from "../../shared/store/store.js";
+import { higher, noTag, tagBytesMax } from "../../shared/tags.js";
+import { bytes, struct, type TypeOf, text, uint } from "../../shared/wire/fields.js";
 import { type Of, proposalBytesMax } from "../../shared/wire/messages.js";
 import type { Context } from "./context.js";
 
@@ -16,12 +17,20 @@ export type Vote = TypeOf<typeof voteBody>;
 const votesPerPage = 8;
 /** A nearly full disk still takes these, which include every deletion. */
 const smallProposalBytesMax = 128;
-const horizonName = "forgotten";
 const noBytes = new Uint8Array(0);
 const noVote: Vote = { promised: noTag, accepted: noTag, value: noBytes };
 
 export function mergeVotes(one: Vote, other = noVote): Vote {
   return { ...(one.accepted > other.accepted ? one : other), promised: higher(one.promised, other.promised) };
+}
+
+/** Only a proposer whose `since` is at most this can have read a base whose votes are forgotten. */
+export function horizonOf(store: Store): number {
+  return store.notes("horizon", uint).get("votes") ?? 0;
+}
+
+export function raiseHorizon(store: Store, clock: number): void {
+  if (clock > horizonOf(store)) store.notes("horizon", uint).set("votes", clock);
 }
 
 /** A gateway as a Paxos acceptor. Each decision is about what follows one `base` of one key. */
@@ -44,17 +53,6 @@ export class Votes {
     }
   }
 
-  /** Only a proposer whose `since` is at most this can have read a base whose votes are forgotten. */
-  get horizon(): number {
-    return clockOf(this.get(clockKey, horizonName).promised);
-  }
-
-  /** It is kept as a vote, so that it reaches new and healed gateways as votes do. */
-  set horizon(clock: number) {
-    if (clock > this.horizon)
-      this.saved.set(`${clockKey}#${horizonName}`, { ...noVote, promised: startOfClock(clock) });
-  }
-
   forget(key: string, base: string): void {
     this.saved.delete(`${key}#${base}`);
   }
@@ -70,7 +68,7 @@ export class Votes {
     const { store, network } = this.context;
     // If it may have voted and forgotten, it must never vote here again.
     const isOver = key !== clockKey && store.get(key).tag > base;
-    if (isOver && (since === 0 || (vote === noVote && since <= this.horizon))) {
+    if (isOver && (since === 0 || (vote === noVote && since <= horizonOf(store)))) {
       network.send(from, { kind: "superseded", id });
       return;
     }

@@ -95,7 +95,12 @@ export const message = union({
   "ask-notes": [64, { id, subject: name, handover: flag, after: noteName }],
   notes: [
     65,
-    { id, known: uint, notes: list(struct({ name: noteName, body: bytes(sealedBytesMax + 1024) }), pageEntriesMax) },
+    {
+      id,
+      known: uint,
+      horizon: uint,
+      notes: list(struct({ name: noteName, body: bytes(sealedBytesMax + 1024) }), pageEntriesMax),
+    },
   ],
 
   // Paxos. A ballot without a value asks for a promise, and one with a value asks to accept it.
@@ -108,7 +113,8 @@ export const message = union({
   "ask-clock": [10, { id, guards: list(struct({ client, stamp: tag }), guardsMax) }],
   clock: [11, { id, committed: uint, known: uint, time: uint, superseded: list(tag, guardsMax) }],
   "put-data": [12, { key, tag, value }],
-  "put-done": [13, { tag }],
+  // An overtaken write is in the history only if a quorum has logged it, so its writer gets an incarnation to confirm.
+  "put-done": [13, { tag, incarnation: optional(uint) }],
   claim: [14, { id, client, stamp: tag, replaces: tagOrNone }],
   claimed: [15, { id, stamp: tagOrNone, incarnation: uint }],
   release: [16, { id, client, stamp: tag }],
@@ -137,8 +143,8 @@ export const message = union({
   changed: [35, { id, key, tag, value: optional(value) }],
 
   // Between gateways. A vote is the paper's COMMIT-TAG.
-  vote: [40, { key, tag }],
-  forward: [41, { key, tag, value }],
+  vote: [40, { key, tag, incarnation: uint, isWary: flag }],
+  forward: [41, { key, tag, value, incarnation: uint, isWary: flag }],
   fetch: [42, { key, atLeast: tag, withValue: flag }],
   committed: [43, { key, tag, size, persisted: flag, value: optional(value) }],
   offloading: [44, {}],

@@ -91,19 +91,3 @@ test("a claim does not keep losing to its own earlier attempts", () => {
   expect(connection.attempts).toBe(2);
   story.conclude();
 });
-
-test("a claim that a gateway has lost with its disk is recorded there again before it wins", () => {
-  const story = new Story();
-  const claims = story.hold({ kind: "claim", to: ["g2", "g3"] });
-  const connection = story.connect("pump", "g2");
-  story.wait(5);
-  story.world.crash("g1");
-  story.world.host("g1").drive.wipe();
-  story.world.restart("g1");
-  story.repair();
-  story.hold({ kind: "claim", to: "g3" });
-  claims.release({ to: "g2" });
-
-  const { stamp } = story.finish(connection.claim);
-  expect(story.world.gateway("g1").machine.node.gateway.claims.holder("pump")).toBe(stamp);
-});

@@ -5,13 +5,6 @@ import { Story } from "./story.js";
 
 const gateways = ["g1", "g2", "g3"];
 
-function wipeAndRepair(story: Story, id: string): void {
-  story.world.crash(id);
-  story.world.host(id).drive.wipe();
-  story.world.restart(id);
-  story.repair();
-}
-
 test("race 5: repair passes over a version that only one worker holds", () => {
   const story = new Story();
   const ana = story.user("ana");
@@ -22,7 +15,7 @@ test("race 5: repair passes over a version that only one worker holds", () => {
   story.until(() => story.ledger.of("valve").row("w1").held.includes(stray));
   story.world.crash(...gateways);
 
-  for (const worker of ["w2", "w3", "w4", "w5"]) wipeAndRepair(story, worker);
+  for (const worker of ["w2", "w3", "w4", "w5"]) story.wipeAndRepair(worker);
   story.world.crash("w1");
   expect(story.text(story.cloudUser("cloud").get("valve"))).toBe("settled");
   story.conclude();
@@ -56,7 +49,7 @@ function rollWipesThroughAnOffload(story: Story): void {
   for (const { from, to, message } of fragments.letters.slice(0, 4)) {
     story.world.links.inject(from, to, [message]);
     story.wait(5);
-    wipeAndRepair(story, to);
+    story.wipeAndRepair(to);
   }
   fragments.lose();
   story.settle();

@@ -60,6 +60,17 @@ export class Story extends Simulation {
     };
   }
 
+  wipe(id: string): void {
+    this.world.crash(id);
+    this.world.host(id).drive.wipe();
+    this.world.restart(id);
+  }
+
+  wipeAndRepair(id: string): void {
+    this.wipe(id);
+    this.repair();
+  }
+
   wait(durationMs: number): void {
     this.world.agenda.run(durationMs);
   }

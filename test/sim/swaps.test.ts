@@ -52,34 +52,6 @@ test("a slow winner learns that it won, though others have since built on its wr
   story.conclude();
 });
 
-test("a vote that a gateway has lost with its disk helps nobody to win", () => {
-  const story = new Story();
-  const accepts = story.hold({
-    from: "ana",
-    to: ["g2", "g3"],
-    kind: "ballot",
-    where: (message) => "value" in message && !!message.value,
-  });
-  const first = story.user("ana").swap("lock", null, "ana");
-  story.until(() => accepts.letters.length === 2);
-  story.wait(5);
-  story.world.crash("g1");
-  story.world.host("g1").drive.wipe();
-  story.world.restart("g1");
-  story.repair();
-  const writes = story.hold({ from: "ana", kind: "put-data" });
-  accepts.release({ to: "g2" });
-  story.wait(20);
-
-  const unheard = story.hold({ from: "ben", to: "g2", kind: "ballot" });
-  const second = story.user("ben").swap("lock", null, "ben");
-  story.finish(second);
-  for (const held of [writes, unheard]) held.release();
-  story.finish(first);
-  expect([first, second].filter(({ result }) => won(result)).length).toBe(1);
-  story.conclude();
-});
-
 test("old votes are forgotten, and a writer that slept through that wins nothing", () => {
   const story = new Story();
   const ballots = story.hold({

@@ -5,7 +5,7 @@ import { step, type Task } from "../../../shared/protocol/tasks.js";
 import type { Store } from "../../../shared/store/store.js";
 import { ByteReader } from "../../../shared/wire/bytes.js";
 import { claimBody } from "../claims.js";
-import { mergeVotes, voteBody } from "../votes.js";
+import { mergeVotes, raiseHorizon, voteBody } from "../votes.js";
 
 type Merge = (store: Store, name: string, body: Uint8Array) => void;
 
@@ -53,6 +53,8 @@ export function copyNotes(
       reply(round, from, reply) {
         if (reply.kind !== "notes" || finished.has(from)) return;
         known = Math.max(known, reply.known);
+        // It comes with every page, since the source may forget votes between two of them.
+        raiseHorizon(store, reply.horizon);
         const last = reply.notes.at(-1)?.name;
         for (const { name, body } of reply.notes) merges[request.subject](store, name, body);
         if (last !== undefined) {

@@ -3,6 +3,7 @@ import { inventoryOf } from "../../../shared/store/pages.js";
 import { newestOf } from "../../../shared/store/rows.js";
 import { type Message, type Of, pageEntriesMax } from "../../../shared/wire/messages.js";
 import type { Context } from "../context.js";
+import { horizonOf } from "../votes.js";
 import { isSharedSubject } from "./shared-notes.js";
 
 const noteBytesPerPageMax = 256 * 1024;
@@ -45,5 +46,5 @@ function notesOf({ store }: Context, { id, subject, after }: Of<"ask-notes">): O
     bytes += name.length + body.length;
     if (bytes >= noteBytesPerPageMax || notes.length === pageEntriesMax) break;
   }
-  return { kind: "notes", id, known: store.totals.knownClock, notes };
+  return { kind: "notes", id, known: store.totals.knownClock, horizon: horizonOf(store), notes };
 }
