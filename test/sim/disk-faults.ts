@@ -34,13 +34,15 @@ function harm({ rows, blobs, notes, entries }: MemoryDisk, dice: Dice): void {
 }
 
 /** A node counts against the budget until it is whole again. */
-function canBear(world: World, layout: Layout, victim: string): boolean {
+function canBear(world: World, layout: Layout, victim: string, isNoticed: boolean): boolean {
   const isGateway = hasGateway(layout, victim);
   const layer = (isGateway ? layout.gateways : workersOf(layout)).map(({ id }) => id);
   if (!layer.includes(victim)) return true;
   // A move may end on the word of a gateway that has arrived, and leave the others to heal from it.
+  // One that has yet to notice its damage may still give that word.
   const current = world.latest.layout;
-  const isCountedOn = isGateway && layout.configuration <= current.configuration && !world.awaits(victim, layout);
+  const isCountedOn =
+    isGateway && layout.configuration <= current.configuration && !(isNoticed && world.awaits(victim, layout));
   const lags = (id: string): boolean =>
     isCountedOn
       ? !world.hasArrived(id, layout)
@@ -50,22 +52,25 @@ function canBear(world: World, layout: Layout, victim: string): boolean {
 }
 
 /** Strikes a node, but only within the budget of every configuration that is active or may become so. */
-function withinBudget(storm: Storm, strike: (host: Host) => void): void {
+function withinBudget(storm: Storm, noticed: "at once" | "later", strike: (host: Host) => void): void {
   const { world, dice } = storm;
   storm.strikes(8, () => {
     const layer: Host[] = storm.mayHarmGateways && dice.chance(0.5) ? world.gateways : world.workers;
     const host = dice.pick(layer.filter(({ id }) => world.isActive(id)));
     const { layout, previous } = world.latest;
-    if ([layout, previous ?? layout, ...world.pending].every((one) => canBear(world, one, host.id))) strike(host);
+    if (
+      [layout, previous ?? layout, ...world.pending].every((one) => canBear(world, one, host.id, noticed === "at once"))
+    )
+      strike(host);
   });
 }
 
 export const diskFaults = {
   wipes(storm) {
-    withinBudget(storm, (host) => storm.wipeForAWhile(host));
+    withinBudget(storm, "at once", (host) => storm.wipeForAWhile(host));
   },
   "flipped bits"(storm) {
-    withinBudget(storm, (host) => {
+    withinBudget(storm, "later", (host) => {
       if (host.drive.hasUncommitted || storm.dice.chance(0.5)) storm.crashForAWhile(host);
       host.drive.isDamaged = true;
       harm(host.drive.disk, storm.dice);
