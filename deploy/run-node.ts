@@ -1,6 +1,5 @@
 import { join } from "node:path";
 import { setTimeout as pause } from "node:timers/promises";
-import { setFlagsFromString } from "node:v8";
 import { type Logger, pino } from "pino";
 import { keysOfDomain, mainDomain } from "../shared/domains.js";
 import { LedgeError } from "../shared/errors.js";
@@ -17,18 +16,9 @@ import { homeOf } from "./config/layouts.js";
 import { loadConfig } from "./config/load.js";
 import { isLoopback } from "./config/provision.js";
 import { type Config, type NodeConfig, nodeNamed, nodesOf, urlOf } from "./config/schema.js";
+import { tuneEngine } from "./engine.js";
 
 const readyWaitMs = 3000;
-
-/**
- * V8's defaults suit a machine with cores and memory to spare. On a small one, its helper threads and its most eager
- * inlining take more from the node than they give back, and its heap grows to several times what is in use.
- */
-const engineFlags = [
-  "--no-parallel-scavenge",
-  "--max-inlined-bytecode-size-cumulative=200",
-  "--heap-growing-percent=50",
-];
 
 /** A node's public name may not lead back to it from inside a container or from behind a router. */
 function ownUrl({ listenHost, mqttPort }: NodeSettings): string {
@@ -107,7 +97,7 @@ async function tellParentWhenReady(node: LedgeNode): Promise<void> {
 
 /** Runs one node until it is told to stop. */
 export async function runNode(dir: string, id: string): Promise<void> {
-  for (const flag of engineFlags) setFlagsFromString(flag);
+  tuneEngine();
   const config = loadConfig(dir);
   const own = nodeNamed(config, id);
   const log = pino({ base: { node: id }, level: process.env.LEDGE_LOG_LEVEL ?? "info" });
