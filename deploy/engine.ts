@@ -8,7 +8,7 @@ const flags = ["--no-parallel-scavenge", "--max-inlined-bytecode-size-cumulative
  * Left alone, a large heap grows to several times what is in use. But V8 counts new buffers as growth too, so a small
  * heap with little room is marked from end to end several times a second, just for the packets that pass through.
  */
-const roomyHeapBytes = 80 * 1024 * 1024;
+const roomyHeapBytes = 64 * 1024 * 1024;
 const growthPercentMin = 50;
 const growthPercentMax = 300;
 

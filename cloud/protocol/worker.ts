@@ -27,7 +27,7 @@ export class Worker implements Machine {
     this.peers = new Rounds(peers, network, random);
     this.repairs = new Repairs(context, this.peers);
     const absorb = (entries: FeedEntry[]): number => {
-      for (const { key, tag, size } of entries) context.settle(key, tag, size);
+      for (const { key, tag, size } of entries) if (!store.recentTags.has(tag, true)) context.settle(key, tag, size);
       return entries.length;
     };
     const followed = peers.slice(0, shape.layout.workerFailures + 1);

@@ -34,7 +34,7 @@ export class CatchUp {
     let absorbed = entries.length;
     let fetchBytes = 0;
     for (const [at, { key, tag, size, owed }] of entries.entries()) {
-      if (tag === noTag) continue;
+      if (tag === noTag || store.recentTags.has(tag, owed)) continue;
       const row = store.get(key);
       const needsValue = tag > row.tag && size > 0 && (owed || this.context.caches(key, size)) && !versionOf(row, tag);
       if (!needsValue) {

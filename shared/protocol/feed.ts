@@ -2,13 +2,12 @@ import type { Notes } from "../store/notes.js";
 import type { Store } from "../store/store.js";
 import type { Random } from "../tags.js";
 import { struct, type TypeOf, uint } from "../wire/fields.js";
-import type { Of } from "../wire/messages.js";
+import { type Of, pageEntriesMax } from "../wire/messages.js";
 import { type Network, ticks } from "./network.js";
 import { type Question, type Reply, Rounds } from "./rounds.js";
 
 export type FeedEntry = Of<"changes">["entries"][number];
 
-const entriesPerPage = 512;
 const pollTicks = ticks(1000);
 
 /** A peer whose database was rebuilt numbers its rows anew. */
@@ -18,7 +17,7 @@ type Cursor = TypeOf<typeof cursorBody>;
 /** Answers a peer that asks which rows have changed. */
 export function changesOf(store: Store, { id, after, urgent }: Of<"ask-changes">): Of<"changes"> {
   if (urgent) store.fold();
-  const rows = store.newsAfter(after, entriesPerPage);
+  const rows = store.newsAfter(after, pageEntriesMax);
   return {
     kind: "changes",
     id,
@@ -34,6 +33,8 @@ export class Feed {
   private cursor: Cursor;
   /** True from the start, or from a broken link, until the end of the feed has been seen. */
   isBehind = true;
+  /** Once is enough: what the peer has not folded by then came while the link was up. */
+  private needsFold = true;
   private ticksLeft = 1;
   private asking = false;
 
@@ -56,6 +57,7 @@ export class Feed {
 
   linkChanged(up: boolean): void {
     if (!up) this.isBehind = true;
+    this.needsFold = true;
     this.ticksLeft = 1;
     this.rounds.linkChanged(this.peer, up);
   }
@@ -67,11 +69,12 @@ export class Feed {
 
   private ask(): void {
     const question: Question = {
-      request: (id) => ({ kind: "ask-changes", id, after: this.cursor.seq, urgent: this.isBehind }),
+      request: (id) => ({ kind: "ask-changes", id, after: this.cursor.seq, urgent: this.isBehind && this.needsFold }),
       reply: (round, _from, reply) => {
         if (reply.kind !== "changes") return;
         this.rounds.close(round);
         this.asking = false;
+        this.needsFold = false;
         if (this.cursor.seq > 0 && reply.incarnation !== this.cursor.incarnation) {
           this.cursor = { incarnation: reply.incarnation, seq: 0 };
           this.ask();
@@ -84,7 +87,7 @@ export class Feed {
           this.cursors.set(this.peer, this.cursor);
         }
         this.ticksLeft = absorbed < reply.entries.length ? 1 : pollTicks;
-        if (absorbed === entriesPerPage) this.ask();
+        if (absorbed === pageEntriesMax) this.ask();
         else this.isBehind = false;
       },
     };

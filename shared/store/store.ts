@@ -10,6 +10,7 @@ import type { Disk, OwedKey } from "./disk.js";
 import { type Doubt, Doubts, isBefore, noDoubt } from "./doubts.js";
 import { Journal, type JournalMark } from "./journal.js";
 import { Notes } from "./notes.js";
+import { RecentTags } from "./recent-tags.js";
 import { RowTable } from "./row-table.js";
 import {
   apply,
@@ -56,6 +57,7 @@ function byKey(left: Row, right: Row): number {
 export class Store {
   readonly totals: Totals;
   readonly doubts: Doubts;
+  readonly recentTags = new RecentTags();
   /** Its host clears this while the disk is nearly full, so that the room left serves to make more. */
   hasRoom: boolean;
   private currentMembership: Membership;
@@ -156,6 +158,7 @@ export class Store {
   /** Sets the row's tag, size and debt, and lets go of the versions below that tag. */
   advance(key: string, tag: Tag, size: number, owed: number): void {
     this.record({ kind: "advance", key, tag, size, owed });
+    this.recentTags.add(tag, owed > 0);
   }
 
   stamp(key: string, since: number): void {

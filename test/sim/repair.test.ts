@@ -106,3 +106,20 @@ test.each(["w1", "w2", "w3", "w4", "w5"])("a wrong fragment with a right checksu
   expect(story.text(ana.get("valve"))).toBe("open");
   expect(story.text(story.cloudUser("cloud").get("valve"))).toBe("open");
 });
+
+test("a node that is far behind has its peer fold once, and not for every page", () => {
+  const story = new Story();
+  story.world.crash("g3");
+  const ana = story.user("ana");
+  for (let at = 0; at < 2500; at++) ana.put(`k/${at}`, "1");
+  story.finishCalls();
+  const urgent: boolean[] = [];
+  story.world.links.interceptors.add((from, to, message) => {
+    if (from === "g3" && to === "g1" && message.kind === "ask-changes") urgent.push(message.urgent);
+    return false;
+  });
+  story.world.restart("g3");
+  story.until(() => story.ledger.of("k/999").row("g3").tag !== "");
+  expect(urgent.length).toBeGreaterThan(2);
+  expect(urgent.filter(Boolean)).toEqual([true]);
+});
