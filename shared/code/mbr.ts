@@ -1,4 +1,5 @@
 import { LedgeError } from "../errors.js";
+import { allocate } from "./allocate.js";
 import { type Kernel, tableKernel } from "./kernel.js";
 import { invertVandermonde, type Matrix, vandermonde } from "./matrix.js";
 import { decodeSchedule, encodeSchedule, productSchedule, type Schedule, stripesInRows } from "./schedules.js";
@@ -68,7 +69,7 @@ export class MbrCode {
     const rows = this.rows.get(positions);
     const stripeBytes = this.stripeBytes(value.length);
     const fragmentBytes = this.d * stripeBytes;
-    const all = Buffer.allocUnsafe(positions.length * fragmentBytes);
+    const all = allocate(positions.length * fragmentBytes);
     this.kernel.run(this.encodingFor(positions.length), rows, [value], all, stripeBytes);
     const { buffer, byteOffset } = all;
     return positions.map((_, index) => new Uint8Array(buffer, byteOffset + index * fragmentBytes, fragmentBytes));
@@ -157,12 +158,6 @@ function choose(pieces: readonly Piece[], count: number, bytesEach: number, noun
     previous = position;
   }
   return chosen;
-}
-
-/** Not zeroed, since a kernel overwrites all of it. A small ArrayBuffer of its own would cost more than the coding. */
-function allocate(bytes: number): Uint8Array {
-  const { buffer, byteOffset } = Buffer.allocUnsafe(bytes);
-  return new Uint8Array(buffer, byteOffset, bytes);
 }
 
 function checkPosition(position: number): void {

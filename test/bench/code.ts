@@ -19,6 +19,7 @@ export interface CodeRow {
   /** The same matrix products alone, into buffers that already exist. Undefined if ISA-L cannot be built against. */
   readonly isal: number | undefined;
   readonly unit: string;
+  readonly isLarge: boolean;
 }
 
 type Product = [rows: number, columns: number, stripeBytes: number];
@@ -33,19 +34,10 @@ interface Workload {
 }
 
 const samples = 5;
-const sampleMicroseconds = 25_000;
+const sampleMicroseconds = 150_000;
 /** Results are freed in batches, and a shorter sample could miss that cost. */
 const callsMin = 16;
 const positions = [0, 1, 2, 3, 4];
-
-/** Leaves each new result untouched, which takes the system's page faults out of the figure, as they are for ISA-L. */
-function intoReusedMemory(kernel: Kernel, bytesMax: number): Kernel {
-  const reused = new Uint8Array(bytesMax);
-  return {
-    run: (schedule, matrix, sources, target, stripeBytes) =>
-      kernel.run(schedule, matrix, sources, reused.subarray(0, target.length), stripeBytes),
-  };
-}
 
 function workloads(): Workload[] {
   const coder = new MbrCode(3, 3);
@@ -60,7 +52,7 @@ function workloads(): Workload[] {
   };
   const perValue = { unit: "MB/s", work: value.length };
   const rawBytes = 4096;
-  const large: Workload[] = [
+  return [
     {
       measure: "MBR encode, 1 MiB",
       ...perValue,
@@ -79,14 +71,6 @@ function workloads(): Workload[] {
       products: [[3, 3, stripeBytes]],
       prepare: coding((code) => code.regenerate(stripes)),
     },
-  ];
-  return [
-    ...large,
-    ...large.map((workload) => ({
-      ...workload,
-      measure: `${workload.measure}, into reused memory`,
-      prepare: (kernel: Kernel) => workload.prepare(intoReusedMemory(kernel, 3 * value.length)),
-    })),
     {
       measure: "MBR encode, 273 bytes",
       unit: "values/s",
@@ -164,7 +148,7 @@ export async function measureCode(): Promise<CodeRow[]> {
       const isal = program
         ? work / products.reduce((sum, product) => sum + isalMicroseconds(program, product), 0)
         : undefined;
-      rows.push({ measure, ours, reference, isal, unit });
+      rows.push({ measure, ours, reference, isal, unit, isLarge: unit === "MB/s" });
     }
     return rows;
   } finally {

@@ -58,9 +58,14 @@ export function growth(options) {
   return using("ledge", grow, { gateways: 1, workers: 1 });
 }
 
+async function heapBytes(cluster) {
+  const metrics = await (await fetch(cluster.httpUrl("g1", "/metrics"))).text();
+  return Number(metrics.match(/^nodejs_heap_size_used_bytes\S* (\d+)$/m)[1]);
+}
+
 export function churn(options) {
   // The rest is long enough for V8 to notice that the process is idle, and give memory back.
-  const [clients, restMs, idleSeconds] = options.quick ? [100, 200, 1] : [7000, 45_000, 10];
+  const [clients, restMs, idleSeconds] = options.quick ? [100, 200, 1] : [7000, 75_000, 10];
   return using("ledge", async ({ cluster, store, gatewayPids: [pid] }) => {
     const atRest = async (when) => {
       await pause(restMs);
@@ -69,6 +74,7 @@ export function churn(options) {
       return [
         figure(`Gateway RSS ${when}`, "MB", [residentBytes(pid) / 1e6]),
         figure(`Idle gateway traffic ${when}`, "B/s", [(receivedAndSentBytes(pid) - before) / idleSeconds]),
+        figure(`Gateway heap in use ${when}`, "MB", [(await heapBytes(cluster)) / 1e6]),
       ];
     };
     await store.put("churn/state", "1");
