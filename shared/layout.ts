@@ -12,6 +12,8 @@ export interface Layout {
   readonly configuration: number;
   /** Names the set of workers and the code. Fragments stay where they are for as long as it does not change. */
   readonly coding: number;
+  /** The clock at which the latest restore began, or 0. Versions from before it are below, the given-up ones too. */
+  readonly restoredAt: number;
   readonly gateways: Member[];
   readonly workers: Member[];
   readonly gatewayFailures: number;

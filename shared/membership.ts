@@ -20,6 +20,14 @@ export function stageOf({ layout, previous }: Membership): number {
   return 2 * layout.configuration + (previous ? 0 : 1);
 }
 
+/** Whether a node that knows `known` should go on to `next`. It never follows a restore back to workers that have left. */
+export function isNews(next: Membership, known: Membership): boolean {
+  if (stageOf(next) <= stageOf(known)) return false;
+  const source = next.fromCloud ? next.previous : null;
+  if (!source || known.layout.configuration <= source.configuration) return true;
+  return [source.coding, next.layout.coding].includes((known.previous ?? known.layout).coding);
+}
+
 /** The previous layout, if its workers hold fragments that have yet to be coded anew. */
 export function recodedFrom({ layout, previous }: Membership): Layout | undefined {
   return previous && previous.coding !== layout.coding ? previous : undefined;

@@ -63,6 +63,14 @@ export function successorOf(base: Tag, own: Tag): Tag {
   return base.slice(0, tagLength).padEnd(tagLength, "0") + (place + 1).toString(32).padStart(chainDigits, "0") + own;
 }
 
+/**
+ * The base of a conditional write on any version from before a restore. A write that the restore gave up may yet turn
+ * up above such a version, so its direct successor could be overwritten.
+ */
+export function lowestBase({ restoredAt }: { readonly restoredAt: number }): Tag {
+  return restoredAt === 0 ? noTag : startOfClock(restoredAt).padEnd(tagLength, "0");
+}
+
 /** Whether its clock and its place in a chain are in the lower half of their digits, so that more tags can follow it. */
 export function leavesRoom(tag: Tag): boolean {
   return tag.charAt(0) < "g" && (!isConditional(tag) || tag.charAt(tagLength) < "g");

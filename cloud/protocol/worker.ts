@@ -5,7 +5,7 @@ import { type Machine, ticks } from "../../shared/protocol/network.js";
 import { Rounds } from "../../shared/protocol/rounds.js";
 import { inventoryOf, pageOf } from "../../shared/store/pages.js";
 import { newestOf } from "../../shared/store/rows.js";
-import { type Message, type Of, versionsPerKeyMax } from "../../shared/wire/messages.js";
+import { type Message, type Of, rankField, versionsPerKeyMax } from "../../shared/wire/messages.js";
 import type { WorkerContext } from "./context.js";
 import { Repairs } from "./repairs.js";
 
@@ -48,6 +48,7 @@ export class Worker implements Machine {
     else if (message.kind === "list" || message.kind === "list-inner")
       this.reply(from, pageOf(store, message, newestOf));
     else if (store.isReadOnly) return;
+    else if (message.kind === "reserve") this.reserve(from, message);
     else if (hasGateway(store.membership.layout, from)) this.fromGateway(from, message);
     else if (peers.includes(from)) this.fromWorker(from, message);
   }
@@ -94,6 +95,18 @@ export class Worker implements Machine {
       const tags = row.versions.map((held) => held.tag);
       this.reply(from, { kind: "versions", id: message.id, settled: row.tag, size: row.size, tags });
     } else if ("id" in message) this.peers.receive(from, message);
+  }
+
+  /** Keeps the highest rank that any restore has asked for, and says what it was until now. */
+  private reserve(from: string, { coding, rank }: Of<"reserve">): void {
+    if (coding !== this.context.shape.layout.coding) return;
+    const saved = this.context.store.notes("restore", rankField);
+    const earlier = saved.get("rank") ?? { configuration: 0, clock: 0 };
+    saved.set("rank", {
+      configuration: Math.max(earlier.configuration, rank.configuration),
+      clock: Math.max(earlier.clock, rank.clock),
+    });
+    this.reply(from, { kind: "reserved", earlier });
   }
 
   private reply(to: string, message: Message | undefined): void {

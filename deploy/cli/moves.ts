@@ -51,5 +51,5 @@ export function addMoveCommands(program: Command): void {
       "after",
       "\nWrites that were not flushed to the workers are lost.\n\nExample:\n  ledge restore --gateways g4,g5,g6",
     )
-    .action(async (flags) => (await import("../moves/reconfigure.js")).restore(flags));
+    .action(async (flags) => (await import("../moves/restore.js")).restore(flags));
 }

@@ -28,6 +28,7 @@ export function layoutOf(config: Config, domain = mainDomain): Layout {
     domain,
     configuration: 1,
     coding: firstCoding,
+    restoredAt: 0,
     gateways: gateways.map(memberOf),
     workers: workers.map(memberOf),
     gatewayFailures: shape.gateway_failures ?? Number(gateways.length >= 3),

@@ -1,8 +1,8 @@
 import { setTimeout as pause } from "node:timers/promises";
 import { LedgeError } from "../../shared/errors.js";
-import { type Layout, workerAddress } from "../../shared/layout.js";
-import { type Membership, stageOf } from "../../shared/membership.js";
-import { adminName, type Message, type Of } from "../../shared/wire/messages.js";
+import { type Layout, type Member, workerAddress } from "../../shared/layout.js";
+import { hasGateway, type Membership, stageOf } from "../../shared/membership.js";
+import { adminName, type Message, type Of, type Rank } from "../../shared/wire/messages.js";
 import { print } from "../cli/output.js";
 import { type Directory, type Survey, survey } from "../survey.js";
 import { visit } from "../visit.js";
@@ -58,11 +58,39 @@ export class Operator {
     throw new LedgeError("UNAVAILABLE", cause, "Check their disks and logs. Nothing was changed.");
   }
 
+  /** A gateway that slept through its own retirement still has rows. It drops them once it hears where things stand. */
+  async clearJoining(current: Membership, next: Layout): Promise<void> {
+    for (const gateway of next.gateways.filter(({ id }) => !hasGateway(current.layout, id))) {
+      for (;;) {
+        const answer = await this.tell(this.urlOf(gateway), current, {});
+        if (typeof answer === "object") {
+          const [seat] = answer.seats;
+          const stage = seat ? stageOf(seat.membership) : 0;
+          // If it is further on, a competing command got there first, and this one is about to lose.
+          if (stage > stageOf(current) || (stage === stageOf(current) && answer.keys === 0)) break;
+        }
+        await this.wait(`${gateway.id} has not dropped the data of its earlier service. Nothing was changed.`);
+      }
+    }
+  }
+
+  /** Asks a layout's workers to record a rank. Gives what each one that answered had recorded before. */
+  async reserve(current: Membership, { workers, coding }: Layout, rank: Rank): Promise<Rank[]> {
+    const asking = workers.map(async (worker) => {
+      const earlier: Rank[] = [];
+      await this.tell(this.urlOf(worker), current, { coding }, [{ kind: "reserve", coding, rank }], (reply) => {
+        if (reply.kind === "reserved") earlier.push(reply.earlier);
+      });
+      return earlier;
+    });
+    return (await Promise.all(asking)).flat();
+  }
+
   /** Returns whichever configuration was decided, or one after it. */
   async propose(current: Membership, layout: Layout): Promise<Membership> {
     for (let attempt = 0; ; attempt++) {
       const gateway = current.layout.gateways[attempt % current.layout.gateways.length];
-      await this.tell(this.urlOf(gateway?.id) ?? gateway?.url ?? "", current, {}, [{ kind: "propose", layout }]);
+      await this.tell(this.urlOf(gateway as Member), current, {}, [{ kind: "propose", layout }]);
       await this.wait("The gateways have not decided. They may still do so.");
       const now = membershipIn(await this.survey(), this.domain);
       if (now.layout.configuration >= layout.configuration) return now;
@@ -104,11 +132,11 @@ export class Operator {
     }
   }
 
-  private urlOf(id: string | undefined): string | undefined {
-    return this.directory.nodes.find((node) => node.id === id)?.url;
+  urlOf({ id, url }: Member): string {
+    return this.directory.nodes.find((node) => node.id === id)?.url ?? url;
   }
 
-  private async wait(ifLate: string): Promise<void> {
+  async wait(ifLate: string): Promise<void> {
     if (performance.now() > this.deadline)
       throw new LedgeError("TIMEOUT", ifLate, "Run the same command again to follow it.");
     await pause(pollMs);
@@ -119,6 +147,7 @@ export class Operator {
     membership: Membership,
     asks: Partial<Of<"hello">>,
     messages: Message[] = [],
+    onMessage: (message: Message) => void = () => {},
   ): ReturnType<typeof visit> {
     const { cluster, domain } = membership.layout;
     const hello = {
@@ -131,6 +160,6 @@ export class Operator {
       prepare: false,
       ...asks,
     } as const;
-    return visit(url, hello, messages, { timeoutMs: answerMs, credentials: this.directory.credentials });
+    return visit(url, hello, messages, { timeoutMs: answerMs, credentials: this.directory.credentials, onMessage });
   }
 }

@@ -1,6 +1,6 @@
 import type { Found } from "../../shared/protocol/found.js";
 import { step, type Task } from "../../shared/protocol/tasks.js";
-import { clockOf, successorOf, type Tag, withTtl, writtenAt } from "../../shared/tags.js";
+import { clockOf, higher, lowestBase, successorOf, type Tag, withTtl, writtenAt } from "../../shared/tags.js";
 import { ByteReader, ByteWriter } from "../../shared/wire/bytes.js";
 import type { TypeOf } from "../../shared/wire/fields.js";
 import { proposalField } from "../../shared/wire/messages.js";
@@ -39,9 +39,10 @@ export function* swap(client: Client, request: SwapRequest): Task<SwapOutcome> {
     const found = (yield* client.reading(key, false)) as Found;
     if (ifVersion === null ? found.size > 0 : found.tag !== ifVersion) return { conflict: found };
 
-    const own = client.mint.next(Math.max(committed, writtenAt(found.tag)) + 1);
-    const proposal = { tag: withTtl(successorOf(found.tag, own), ttlMs), value };
-    const chosen = yield* decide(client, request, { base: found.tag, since: committed + 1 }, proposal, bidding);
+    const base = higher(found.tag, lowestBase(client.shape.layout));
+    const own = client.mint.next(Math.max(committed, writtenAt(base)) + 1);
+    const proposal = { tag: withTtl(successorOf(base, own), ttlMs), value };
+    const chosen = yield* decide(client, request, { base, since: committed + 1 }, proposal, bidding);
     if (chosen === "unknown") return chosen;
     if (chosen === "read again") continue;
     // A loser finishes the winner's write, so that a winner that dies holds nobody up.

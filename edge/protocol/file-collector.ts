@@ -5,6 +5,7 @@ import { LedgeError } from "../../shared/errors.js";
 import { type ChunkId, manifestOf } from "../../shared/files/manifest.js";
 import { FileNames } from "../../shared/files/names.js";
 import { innerPrefix, ownerOf } from "../../shared/inner-keys.js";
+import type { Found } from "../../shared/protocol/found.js";
 import type { Listed } from "../../shared/protocol/listing.js";
 import { ticks } from "../../shared/protocol/network.js";
 import { all, runTask, step, type Task } from "../../shared/protocol/tasks.js";
@@ -105,15 +106,34 @@ export class FileCollector {
     const current = yield* client.reading(key, true);
     if (current === "uplink-down") return false;
     let hasKeptCurrent = false;
+    let mayRetire = false;
     for (const root of roots.toReversed()) {
       if (names.versionOfRoot(root.key) >= current.tag) continue;
       const found = yield* client.reading(root.key, true);
       if (found === "uplink-down") return false;
       if (!found.value?.length) continue;
       // One copy of the current manifest stays, for those who are reading when the key is deleted or expires.
-      if (!hasKeptCurrent && current.value && Buffer.compare(found.value, current.value) === 0) hasKeptCurrent = true;
-      else yield* client.writing(root.key, found.value, this.context.settings.fileKeepMs);
+      if (!hasKeptCurrent && current.value && Buffer.compare(found.value, current.value) === 0) {
+        hasKeptCurrent = true;
+        continue;
+      }
+      mayRetire ||= yield* this.secure(key, names, current);
+      if (!mayRetire) return false;
+      yield* client.writing(root.key, found.value, this.context.settings.fileKeepMs);
     }
+    return true;
+  }
+
+  /**
+   * Gets the current version into the cloud, and returns whether it is whole. A manifest can get there ahead of its
+   * chunks. If the site is lost just then, the older versions are all that a restore brings back.
+   */
+  private *secure(key: string, names: FileNames, current: Found): Task<boolean> {
+    const { client } = this;
+    const manifest = manifestOf(key, current);
+    const stored = new Set((yield* client.listingLive(names.chunks)).map((chunk) => chunk.key));
+    if (Array.isArray(manifest) && !manifest.every((id) => stored.has(names.chunks + id))) return false;
+    yield* step<void>((done) => client.flush(done));
     return true;
   }
 

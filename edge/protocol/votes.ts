@@ -1,7 +1,7 @@
 import { clockKey } from "../../shared/inner-keys.js";
 import type { Notes } from "../../shared/store/notes.js";
 import type { Store } from "../../shared/store/store.js";
-import { higher, noTag, tagBytesMax } from "../../shared/tags.js";
+import { higher, lowestBase, noTag, tagBytesMax } from "../../shared/tags.js";
 import { bytes, struct, type TypeOf, text, uint } from "../../shared/wire/fields.js";
 import { type Of, proposalBytesMax } from "../../shared/wire/messages.js";
 import type { Context } from "./context.js";
@@ -68,7 +68,9 @@ export class Votes {
     const { store, network } = this.context;
     // If it may have voted and forgotten, it must never vote here again.
     const isOver = key !== clockKey && store.get(key).tag > base;
-    if (isOver && (since === 0 || (vote === noVote && since <= horizonOf(store)))) {
+    // The votes that it follows from were lost with the site.
+    const isBeforeRestore = key !== clockKey && base < lowestBase(store.membership.layout);
+    if (isBeforeRestore || (isOver && (since === 0 || (vote === noVote && since <= horizonOf(store))))) {
       network.send(from, { kind: "superseded", id });
       return;
     }

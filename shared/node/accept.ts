@@ -11,7 +11,7 @@ import { Screen } from "./security/screen.js";
 import type { NodeSettings } from "./settings.js";
 
 /** These change who holds the data, so a client's are ignored. */
-const privileged = new Set<Kind>(["membership", "propose"]);
+const privileged = new Set<Kind>(["membership", "propose", "reserve"]);
 
 /** A hello may only repeat what the certificate says. It adds which of a worker's places is speaking. */
 function checkClaim({ node }: Of<"hello">, { kind, name }: Identity): void {

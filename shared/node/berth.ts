@@ -1,4 +1,4 @@
-import { type Membership, stageOf } from "../membership.js";
+import { isNews, type Membership, stageOf } from "../membership.js";
 import { Host } from "../net/host.js";
 import { noDoubt } from "../store/doubts.js";
 import { diskFailureOf } from "../store/failures.js";
@@ -65,7 +65,7 @@ export class Berth {
 
   /** Takes a node's word for where the domain stands. */
   hear(from: string, membership: Membership): void {
-    if (stageOf(membership) <= stageOf(this.membership)) return;
+    if (!isNews(membership, this.membership)) return;
     if (this.shift) this.host.deliver(from, { kind: "membership", membership }, stageOf(membership));
     else this.place = { ...this.place, membership };
   }

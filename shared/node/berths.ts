@@ -1,4 +1,4 @@
-import { activeWorkers, type Membership, stageOf } from "../membership.js";
+import { activeWorkers, isNews, type Membership, stageOf } from "../membership.js";
 import type { Of } from "../wire/messages.js";
 import { Berth, type BerthOwner } from "./berth.js";
 import { createDataFolder, hasDatabase } from "./data-folder.js";
@@ -37,7 +37,9 @@ export class Berths implements BerthOwner {
   find({ node, domain, coding, membership, prepare }: Of<"hello">): Berth | undefined {
     const name = domain || undefined;
     if (membership) {
-      const isCurrent = this.of(domain).every((berth) => stageOf(berth.membership) <= stageOf(membership));
+      const isCurrent = this.of(domain).every(
+        (berth) => stageOf(berth.membership) === stageOf(membership) || isNews(membership, berth.membership),
+      );
       if (isCurrent && membership.layout.domain === domain) this.openIfMissing(membership, coding, prepare);
       for (const berth of this.of(domain)) berth.hear(node, membership);
     }

@@ -1,4 +1,4 @@
-import { activeGateways, activeWorkers, type Membership, stageOf } from "../membership.js";
+import { activeGateways, activeWorkers, isNews, type Membership, stageOf } from "../membership.js";
 import type { Message } from "../wire/messages.js";
 import { type Machine, type Network, ticks } from "./network.js";
 
@@ -44,7 +44,7 @@ export class Follower implements Machine {
   adopt(membership: Membership): void {
     const { cluster, domain } = this.membership.layout;
     if (membership.layout.cluster !== cluster || membership.layout.domain !== domain) return;
-    if (stageOf(membership) <= this.stage) return;
+    if (!isNews(membership, this.membership)) return;
     const [before, told] = [this.membership, this.self === undefined ? [] : [...this.network.peers()]];
     this.enter(membership);
     if (!this.resident.move(membership)) this.enter(before);

@@ -40,6 +40,7 @@ const layout = checked(
     domain: name,
     configuration: uint,
     coding: uint,
+    restoredAt: uint,
     gateways: members,
     workers: members,
     gatewayFailures: uint,
@@ -54,6 +55,10 @@ export const membershipField = struct({ layout, previous: optional(layout), from
 const membership = membershipField;
 const domain = struct({ name, prefix: keyOrEmpty, gateways: list(text(1024), 1024), workers: list(text(1024), 1024) });
 export type Domain = TypeOf<typeof domain>;
+
+/** Where a restore stands among all others. */
+export const rankField = struct({ configuration: uint, clock: uint });
+export type Rank = TypeOf<typeof rankField>;
 
 /** How far the previous workers' keys have been copied to the workers of `coding`. */
 export const recodingField = struct({ coding: uint, from: keyBound, keys: uint, done: flag });
@@ -91,6 +96,8 @@ export const message = union({
   membership: [60, { membership }],
   "ask-membership": [61, {}],
   propose: [62, { layout }],
+  reserve: [73, { coding: uint, rank: rankField }],
+  reserved: [74, { earlier: rankField }],
   moving: [63, { hasArrived: flag, recoding: optional(recodingField) }],
   "ask-notes": [64, { id, subject: name, handover: flag, after: noteName }],
   notes: [

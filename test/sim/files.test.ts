@@ -5,7 +5,7 @@ import { idOf, manifestOf } from "../../shared/files/manifest.js";
 import { FileNames } from "../../shared/files/names.js";
 import { runTask } from "../../shared/protocol/tasks.js";
 import { seal, tombstone } from "../../shared/sealed.js";
-import { Story } from "./story.js";
+import { MovingStory } from "./moves/story.js";
 import { layouts } from "./world/layouts.js";
 
 const [key, keepMs, pinMs] = ["firmware", 4000, 6000];
@@ -13,7 +13,7 @@ const names = new FileNames(key);
 const idsOf = (letters) => [...letters].map((letter) => idOf(Buffer.from(letter)));
 
 /** Files are written as letters, one for each chunk. */
-class FileStory extends Story {
+class FileStory extends MovingStory {
   constructor(seed = 0) {
     super({ layout: layouts["3+5"], cacheBytes: 1e6, fileKeepMs: keepMs, useWire: false }, seed);
     // The check for conditional writes takes those that it was not told of for expiries.
@@ -134,4 +134,23 @@ test("a save that dies while it commits is whole when a much later writer finish
   expect(ben.run(commit)).toBe("lost");
   expect(ben.run(commit).merged).toBe(true);
   story.expectFile("xby");
+});
+
+test("a restore that finds a manifest without its chunks keeps the older version, until the file is saved again", () => {
+  const story = new FileStory();
+  const ana = story.saver("ana");
+  ana.save("a");
+  story.finish(story.user("ben").flush());
+  const offload = story.hold({ kind: "store-fragment", where: ({ key }) => key.startsWith(names.chunks) });
+  ana.save("b");
+  story.wait(2000);
+  story.world.kill(...story.world.members);
+  offload.lose();
+  story.operator.restore(["g4", "g5", "g6"]);
+  story.wait(30_000);
+  expect(story.stored("ab")).toBe("a");
+  ana.save("b");
+  story.wait(30_000);
+  story.expectFile("b");
+  expect(story.stored("a")).toBe("");
 });

@@ -1,7 +1,6 @@
 import { expect, test } from "vitest";
 import type { Layout } from "../../shared/layout.js";
 import { stageOf } from "../../shared/membership.js";
-import { payloadOf } from "../../shared/sealed.js";
 import type { Kind } from "../../shared/wire/messages.js";
 import { MovingStory } from "./moves/story.js";
 import { layouts } from "./world/layouts.js";
@@ -93,36 +92,6 @@ test("a client that slept through five moves catches up from the one address tha
   expect(world.host("ben").stage).toBe(3);
   expect(story.text(ben.get("valve"))).toBe("turn 5");
   story.conclude();
-});
-
-test("a restore brings back what was flushed, and fences off the old gateways", () => {
-  const story = new MovingStory();
-  const { operator, world } = story;
-  const ana = story.user("ana");
-  story.finish(ana.put("valve", "open"));
-  story.finish(ana.flush());
-  const site = [...world.shape.gateways, "ana"];
-  const rest = [...world.shape.workers, ...newGateways, "operator", "ben", "cloud"];
-  const mends = [world.cut({ from: site, to: rest }), world.cut({ from: rest, to: site })];
-  story.finish(ana.put("unflushed", "lost"));
-  const layout = operator.restore(newGateways);
-  story.until(() => operator.isOver(layout, world.first.layout));
-
-  // The old site reaches the workers again, and is kept from hearing why they ignore it.
-  const news = story.hold({ to: site, kind: "membership" });
-  for (const mend of mends) mend();
-  story.wait(5000);
-  expect(story.ledger.of("unflushed").persisted).toBe("");
-  news.lose();
-  story.until(() => site.every((id) => world.host(id).stage === stageOf(world.latest)));
-  expect(story.text(ana.get("valve"))).toBe("open");
-  expect(story.text(ana.get("unflushed"))).toBeNull();
-  // A restore gives that write up, so no flush owes it.
-  story.history.highestReturned.delete("unflushed");
-  story.finish(ana.put("valve", "shut"));
-  story.finish(ana.flush());
-  const { value } = story.finish(story.cloudUser("cloud").get("valve"));
-  expect(Buffer.from(payloadOf(value as Uint8Array)).toString()).toBe("shut");
 });
 
 test("while nothing changes, a write takes two round trips and a read one, before and after a move", () => {

@@ -22,6 +22,10 @@ test("250 seeds keep every rule", () => {
   expect(moves).toBeGreaterThan(80);
 });
 
+test("a relay that a crash undid does not count as having come", () => {
+  expect(runSeed(100_936).plainClients).not.toHaveLength(0);
+});
+
 test("a seed replays message for message", () => {
   const traceOf = (seed: number) => {
     const lines: string[] = [];

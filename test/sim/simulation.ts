@@ -46,7 +46,7 @@ export class Simulation {
       committed: (node, changes) => this.ledger.committed(node, changes),
       opened: (node, store) => this.ledger.opened(node, store),
       replaced: (node, store) => this.ledger.replaced(node, store),
-      gatewayStarted: (id, door) => this.versions.follow(id, door),
+      gatewayStarted: (id, door, afterCommit) => this.versions.follow(id, door, afterCommit),
     });
     this.world.links.interceptors.add((from, _to, message) => {
       if (message.kind !== "put-data") return false;

@@ -154,3 +154,29 @@ test("a destroyed site is restored from the cloud, and its old gateway is fenced
   expect(await written.wrongKeys(await cluster.connect({ gateways: [cluster.url("g1")] }))).toEqual([]);
   expect(await written.wrongInCloud(cluster)).toEqual([]);
 });
+
+test("of two restores at once, one wins, and an old gateway that joins again brings no old rows", async () => {
+  const cluster = await clusterWith(["g2", "g3"], tiny);
+  const written = await filled(cluster);
+  await cluster.kill("w1");
+  await written.store.put("given up", "never flushed");
+  await written.store.close();
+  await cluster.kill("g1");
+  await serve(cluster, "w1");
+  const ids = ["g2", "g3"];
+  const runs = await Promise.all(ids.map((id) => cluster.run(["restore", "--gateways", id, "--timeout", 60])));
+  const [{ layout, previous }] = (await surveyOf(cluster)).domains;
+  const winner = ids.indexOf(layout.gateways[0].id);
+  expect([runs[winner].code, previous]).toEqual([0, null]);
+  // The other may also have ended before the winner began.
+  if (runs[1 - winner].code !== 0) expect(runs[1 - winner].stderr).toMatch(/Another change won|still serving/);
+
+  await cluster.kill("w1");
+  await serve(cluster, "g1");
+  await reconfigure(cluster, "--gateways", "g1");
+  await serve(cluster, "w1");
+  await cluster.reports("g1", "reaches w1", ({ reaches }) => reaches.includes("w1"));
+  const store = await cluster.connect({ gateways: [cluster.url("g1")] });
+  expect(await store.get("given up")).toBeNull();
+  expect(await written.wrongKeys(store)).toEqual([]);
+});

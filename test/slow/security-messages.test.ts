@@ -80,6 +80,7 @@ test("a reader that skips the library's checks learns nothing hidden, and change
     { kind: "ask-data", key, wanted: tag, thorough: true },
     { kind: "membership", membership: { ...membership, layout } },
     { kind: "propose", layout },
+    { kind: "reserve", coding: 1, rank: { configuration: 9, clock: 9 } },
     { kind: "users", users: [promoted] },
     { kind: "users-digest", digest: "" },
     { kind: "ask-tag", key: "hidden/0", withValue: true },

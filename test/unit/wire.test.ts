@@ -31,7 +31,7 @@ const invented = fc
 /** Chance would never invent a valid layout. */
 const members = (id) => [{ id, url: "mqtt://127.0.0.1:1883" }];
 const shape = { gateways: members("g1"), workers: members("w1"), gatewayFailures: 0, workerFailures: 0, k: 1, d: 1 };
-const layout = { cluster: "c", domain: "main", configuration: 1, coding: 1, ...shape };
+const layout = { cluster: "c", domain: "main", configuration: 1, coding: 1, restoredAt: 0, ...shape };
 const welcome: Message = {
   kind: "welcome",
   node: "g1",

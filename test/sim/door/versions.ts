@@ -50,12 +50,14 @@ export class Versions {
   }
 
   /** A gateway's own publishes reach its subscribers without a message, so this listens inside it. */
-  follow(gateway: string, { spread: { releases } }: FrontDoor): void {
+  follow(gateway: string, { spread: { releases } }: FrontDoor, afterCommit: (callback: () => void) => void): void {
     this.gateways.add(gateway);
     const offer = releases.offer.bind(releases);
     releases.offer = (publication) => {
       const times = this.byTag.get(publication.tag)?.relayedAtMs;
-      if (times && !times.has(gateway)) times.set(gateway, this.nowMs());
+      const nowMs = this.nowMs();
+      // A crash undoes the turn, and the relay then has to come again.
+      afterCommit(() => times?.has(gateway) || times?.set(gateway, nowMs));
       return offer(publication);
     };
   }

@@ -1,7 +1,8 @@
+import { rankAbove, restoredAt } from "../../../deploy/moves/restored.js";
 import { type Layout, workersOf } from "../../../shared/layout.js";
 import { activeGateways, activeWorkers, type Membership, stageOf } from "../../../shared/membership.js";
 import { idle } from "../../../shared/protocol/follower.js";
-import type { Message } from "../../../shared/wire/messages.js";
+import type { Message, Rank } from "../../../shared/wire/messages.js";
 import type { Simulation } from "../simulation.js";
 import type { Host } from "../world/host.js";
 
@@ -14,6 +15,7 @@ export interface Change extends Partial<Pick<Layout, "gatewayFailures" | "worker
 /** Does what `ledge add`, `ledge reconfigure` and `ledge restore` do. It surveys by looking at the disks. */
 export class Operator {
   private readonly host: Host;
+  private readonly reserved: Rank[] = [];
   private codings = 1;
 
   constructor(private readonly sim: Simulation) {
@@ -44,13 +46,22 @@ export class Operator {
     this.tell(gateway, this.sim.world.latest, { kind: "propose", layout });
   }
 
+  /** A restore from what the disks say now. */
+  plan(gateways: readonly string[]): Membership {
+    const { latest } = this.sim.world;
+    const ranks = [{ configuration: latest.layout.configuration, clock: latest.clock }, ...this.reserved];
+    this.reserved.push(rankAbove(ranks));
+    return restoredAt(rankAbove(ranks), latest, this.prepare({ gateways }));
+  }
+
+  impose(membership: Membership, nodes = [...this.sim.world.workers, ...this.sim.world.gateways].map(({ id }) => id)) {
+    for (const id of nodes) this.tell(id, membership);
+  }
+
   restore(gateways: readonly string[]): Layout {
-    const { world } = this.sim;
-    const { layout: previous, clock } = world.latest;
-    const layout = { ...this.prepare({ gateways }), configuration: previous.configuration + 1000 };
-    const restored = { layout, previous, fromCloud: true, clock: clock + 2 ** 30 };
-    for (const { id } of [...world.gateways, ...world.workers]) this.tell(id, restored);
-    return layout;
+    const restored = this.plan(gateways);
+    this.impose(restored);
+    return restored.layout;
   }
 
   /** Whether the command would now say that the nodes of `previous` may be switched off. */

@@ -10,6 +10,7 @@ export function layoutOf(n1: number, f1: number, n2: number, f2: number, k = n2 
     cluster: "sim",
     domain: "sim",
     configuration: 1,
+    restoredAt: 0,
     coding: 1,
     gateways: members("g", n1),
     workers: members("w", n2),

@@ -20,7 +20,7 @@ import { type Cut, Links } from "./links.js";
 const silentLog = pino({ enabled: false });
 
 export interface WorldObserver extends DiskObserver {
-  gatewayStarted(id: string, door: FrontDoor): void;
+  gatewayStarted(id: string, door: FrontDoor, afterCommit: Surroundings["afterCommit"]): void;
 }
 
 export interface WorldSettings {
@@ -109,7 +109,7 @@ export class World {
       if (context.shape.layout.configuration === 1) context.shape = this.shape;
       const seat = new GatewaySeat(context, () => {
         const door = new FrontDoor(context, host, silentLog);
-        this.observer.gatewayStarted(id, door);
+        this.observer.gatewayStarted(id, door, (callback) => host.afterCommit(callback));
         return door;
       });
       return { follower: seat.follower, machine: () => seat.door };
