@@ -98,7 +98,7 @@ test.each(["replaces", "creates"])("a given-up write never overwrites a swap tha
 test("of two swaps on one version, one begun before a restore and one after, at most one succeeds", () => {
   const story = new RestoreStory();
   const base = story.flushed("open");
-  const ballots = story.hold({ from: "ana", kind: "ballot" });
+  const ballots = story.hold({ from: "ana", kind: "ballot", where: ({ value }) => value !== null });
   const early = story.ana.swap("valve", base, "early");
   story.until(() => ballots.letters.length > 0);
   story.world.kill(...oldGateways);
