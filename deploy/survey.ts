@@ -1,5 +1,5 @@
 import { type Member, splitAddress, workersOf } from "../shared/layout.js";
-import { activeGateways, activeWorkers, type Membership, stageOf } from "../shared/membership.js";
+import { activeGateways, activeWorkers, isNews, isOutdated, type Membership } from "../shared/membership.js";
 import type { Credentials } from "../shared/net/credentials.js";
 import type { NodeStatus, Seat } from "../shared/node/status.js";
 import { clientHello } from "../shared/wire/messages.js";
@@ -80,7 +80,8 @@ export async function survey(directory: Directory, timeoutMs: number, { scrub = 
       asked.set(id, { url, answer });
       for (const { membership } of typeof answer === "string" ? [] : answer.seats) {
         const known = newest.get(membership.layout.domain);
-        if (!known || stageOf(membership) > stageOf(known)) newest.set(membership.layout.domain, membership);
+        if (!known || isNews(membership, known) || isOutdated(known, membership))
+          newest.set(membership.layout.domain, membership);
       }
     });
     await Promise.all(asking);

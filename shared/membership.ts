@@ -20,12 +20,14 @@ export function stageOf({ layout, previous }: Membership): number {
   return 2 * layout.configuration + (previous ? 0 : 1);
 }
 
-/** Whether a node that knows `known` should go on to `next`. It never follows a restore back to workers that have left. */
+/** Whether a membership is a restore that would lead back to workers which, as `known` shows, have since been left. */
+export function isOutdated({ layout, previous, fromCloud }: Membership, known: Membership): boolean {
+  if (!fromCloud || !previous || known.layout.configuration <= previous.configuration) return false;
+  return ![previous.coding, layout.coding].includes((known.previous ?? known.layout).coding);
+}
+
 export function isNews(next: Membership, known: Membership): boolean {
-  if (stageOf(next) <= stageOf(known)) return false;
-  const source = next.fromCloud ? next.previous : null;
-  if (!source || known.layout.configuration <= source.configuration) return true;
-  return [source.coding, next.layout.coding].includes((known.previous ?? known.layout).coding);
+  return stageOf(next) > stageOf(known) && !isOutdated(next, known);
 }
 
 /** The previous layout, if its workers hold fragments that have yet to be coded anew. */

@@ -1,6 +1,6 @@
 import { LedgeError } from "../../shared/errors.js";
 import { type Layout, workerAddress } from "../../shared/layout.js";
-import { hasGateway, type Membership, recodedFrom } from "../../shared/membership.js";
+import { hasGateway, isOutdated, type Membership, recodedFrom } from "../../shared/membership.js";
 import type { Rank } from "../../shared/wire/messages.js";
 import type { ClientFlags } from "../cli/options.js";
 import { print } from "../cli/output.js";
@@ -41,6 +41,11 @@ function codingsOf(membership: Membership): Layout[] {
   return earlier ? [earlier, membership.layout] : [membership.layout];
 }
 
+function workersChanged(): LedgeError {
+  const cause = "The site moved to other workers meanwhile, so the restore was not applied.";
+  return new LedgeError("UNAVAILABLE", cause, "Run `ledge status` to see whether it still needs one.");
+}
+
 function checkRestorable(before: Survey, current: Membership, next: Layout, acceptLoss = false): void {
   const old = next.gateways.find(({ id }) => hasGateway(current.layout, id) || hasGateway(current.previous, id));
   if (old)
@@ -71,7 +76,7 @@ async function reserve(operator: Operator, { nodes }: Survey, current: Membershi
     rank = rankAbove([rank, ...answers.flat()]);
     await operator.wait("Too few workers answer, so the restore has not begun.");
     if (membershipIn(await operator.survey(), current.layout.domain).layout.coding !== current.layout.coding)
-      throw new LedgeError("UNAVAILABLE", "The workers have changed meanwhile.", "Nothing was changed. Try again.");
+      throw workersChanged();
   }
 }
 
@@ -94,6 +99,7 @@ async function fence(operator: Operator, restored: Membership): Promise<void> {
       workers.filter(({ id }) => !informed.some(({ address }) => address === workerAddress(id, coding))).length <=
       workerFailures;
     if (layouts.every(isFenced) || informed.some(({ membership }) => !membership.fromCloud)) return;
+    if (isOutdated(restored, membershipIn(now, restored.layout.domain))) throw workersChanged();
     await operator.wait("Too few workers have heard of the restore.");
   }
 }

@@ -75,6 +75,8 @@ export class Commits {
     )
       return;
     if (!this.context.settings.owns(key)) return;
+    // It began before a restore, and would sort below writes that never saw it. Its outcome must stay unknown.
+    if (clockOf(tag) < this.context.shape.layout.restoredAt) return;
     if (value.length > valueBytesMax && !isInner(key) && payloadOf(value).length > valueBytesMax) return;
     const ballot = this.accept(key, tag, value, uncommittedWritesMax);
     if (ballot === "overtaken") this.acknowledge(writer, key, tag, this.context.store.get(key).tag);

@@ -163,3 +163,19 @@ test("the later of two restores starts above all that the earlier one wrote", ()
   story.wait(5000);
   expect(story.text(ana.get("valve"))).toBe("newer");
 });
+
+test.each(["put", "swap"])("a %s that was sent before a restore is not acknowledged beneath a later swap", (kind) => {
+  const story = new RestoreStory();
+  const base = story.flushed("open");
+  const writes = story.hold({ from: "ana", kind: "put-data" });
+  const early = kind === "put" ? story.ana.put("valve", "early") : story.ana.swap("valve", base, "early");
+  story.until(() => writes.letters.length > 0);
+  story.world.kill(...oldGateways);
+  story.restore();
+  const ben = story.join("ben");
+  expect(story.finish(ben.swap("valve", base, "late"))).toHaveProperty("tag");
+  writes.lose();
+  story.operator.impose(story.world.latest, ["ana"]);
+  story.wait(5000);
+  expect([early.state === "returned", story.text(ben.get("valve"))]).toEqual([false, "late"]);
+});
