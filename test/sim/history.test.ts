@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { rankOf } from "../../edge/protocol/takeover.js";
 import { innerPrefix } from "../../shared/inner-keys.js";
 import { archivedEntries } from "./checks/archive.js";
 import { Story } from "./story.js";
@@ -70,4 +71,27 @@ test("retention by count keeps the newest entries, and by age removes them all i
 
   story.wait(90_000);
   expect(archived(story)).toEqual([]);
+});
+
+test("entries that only the last gateway in the ranking has left wait together, not one after another", () => {
+  const story = new Story({ history: { filters } });
+  const { world } = story;
+  const ana = story.user("ana");
+  story.wait(1000);
+  const nodes = world.shape.gateways.flatMap((id) => world.gateway(id).machine?.node ?? []);
+  const [last] = nodes.filter(({ context }) => rankOf(context, "lab/1") === 2);
+  const word = story.hold({ kind: "archived", to: last.context.self });
+  const tags = ["one", "two"].map((text) => story.finish(ana.put("lab/1", text)));
+
+  // Its turn comes after 10 s. Word of the first entry arrives halfway, and word of the second never.
+  story.wait(5500);
+  const [{ from }] = word.letters;
+  word.lose();
+  world.links.inject(from, last.context.self, [{ kind: "archived", key: "lab/1", tags: [tags[0]] }]);
+  story.wait(1000);
+  expect(last.gateway.history.firstAfter("")?.tag).toBe(tags[1]);
+  story.wait(7500);
+  expect(last.gateway.history.firstAfter("")).toBeUndefined();
+  // It cannot count on another gateway's tail, so it stores the second again. Readers merge the two.
+  expect(archived(story).sort()).toEqual(["one", "two", "two"]);
 });

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import type { Layout } from "../../shared/layout.js";
 import { stageOf } from "../../shared/membership.js";
-import type { Kind } from "../../shared/wire/messages.js";
+import type { Kind, Message } from "../../shared/wire/messages.js";
 import { MovingStory } from "./moves/story.js";
 import { layouts } from "./world/layouts.js";
 
@@ -188,5 +188,33 @@ test("a gateway that is left alone by a move finishes the abandoned write that i
   others.lose();
   story.settle();
   expect(story.text(story.user("ben").get("valve"))).toBe("open");
+  story.conclude();
+});
+
+test("a newcomer that takes an overtaken write ahead of its keys does not answer with it", () => {
+  const story = new MovingStory();
+  const ben = story.user("ben");
+  const late = story.hold({ from: "ana", kind: "put-data" });
+  const overtaken = story.user("ana").put("valve", "overtaken");
+  story.wait(10);
+  story.finish(ben.put("other", "raises the clock"));
+  story.finish(ben.put("valve", "newer"));
+  late.release();
+  story.finish(overtaken);
+  const { tag, value } = late.letters[0].message as Extract<Message, { kind: "put-data" }>;
+
+  const handover = story.hold({ kind: "ask-notes" });
+  const layout = begin(story, newGateways);
+  story.wait(50);
+  for (const id of newGateways) {
+    const node = story.world.gateway(id).machine?.node;
+    node?.gateway.commits.adopt({ key: "valve", tag, size: value.length, persisted: false, value });
+    expect(node?.context.store.get("valve").tag).toBe(tag);
+  }
+  const read = ben.get("valve");
+  story.wait(500);
+  handover.release();
+  expect(story.text(read)).toBe("newer");
+  story.switchOffOnceOver(layout);
   story.conclude();
 });

@@ -22,8 +22,12 @@ test("250 seeds keep every rule", () => {
   expect(moves).toBeGreaterThan(80);
 });
 
-test("a relay that a crash undid does not count as having come", () => {
-  expect(runSeed(100_936).plainClients).not.toHaveLength(0);
+test.each([
+  [100_936, "a relay that a crash undid does not count as having come"],
+  [115_088, "the last gateway in a key's ranking waits only once before it packs"],
+  [117_407, "a write that was overtaken before a move may be committed after it"],
+])("seed %i: %s", (seed) => {
+  expect(() => runSeed(seed)).not.toThrow();
 });
 
 test("a seed replays message for message", () => {

@@ -3,30 +3,26 @@ import type { ClockReading } from "../../../devices/protocol/clock.js";
 import { ticks } from "../../../shared/protocol/network.js";
 import { runTask, step, type Task } from "../../../shared/protocol/tasks.js";
 import { Timers } from "../../../shared/protocol/timers.js";
-import { type Tag, writtenAt } from "../../../shared/tags.js";
+import { writtenAt } from "../../../shared/tags.js";
 import { pageEntriesMax } from "../../../shared/wire/messages.js";
 import type { Context } from "../context.js";
 import type { Gateway } from "../gateway.js";
-import { rankOf } from "../takeover.js";
 import { Packer } from "./packer.js";
 import { Retention } from "./retention.js";
+import { Turns } from "./turns.js";
 
 const restTicks = ticks(1000);
 const keysPerTickMax = 256;
 const jobsMax = 2048;
 const jobBytesMax = 16 * 1024 * 1024;
-/** How long each gateway ahead in a key's ranking gets to pack that key's oldest entry. It may never have had it. */
-const patienceTicks = ticks(5000);
-const waitingKeysMax = 200_000;
 
 /** Sweeps the history log, has this gateway's keys packed, and tells the others which entries they may drop. */
 export class Archiver {
   private readonly timers = new Timers();
   private readonly packer: Packer;
+  private readonly turns: Turns;
   private readonly busy = new Set<string>();
   private busyBytes = 0;
-  /** Other gateways' keys: the oldest entry of each, and when it was first seen. */
-  private waiting = new Map<string, { tag: Tag; since: number }>();
   /** Ticks with the uplink up. */
   private age = 0;
   private hasPassedOldWrites = false;
@@ -41,6 +37,7 @@ export class Archiver {
     const { context, client } = node;
     this.context = context;
     this.client = client;
+    this.turns = new Turns(context);
     this.packer = new Packer(context, client, this.timers, () => node.gateway.offloads.hasten());
     new Retention(context, client, this.timers, this.packer.tailsBegun, (key, owner) => {
       if (!this.busy.has(key) && this.hasRoom()) this.begin(key, 0, (now) => this.packer.closeTail(key, owner, now));
@@ -67,8 +64,7 @@ export class Archiver {
   /** Returns the lowest clock that it found in the log. */
   private *sweep(): Task<number> {
     const { history } = this.node.gateway;
-    const earlier = this.waiting;
-    this.waiting = new Map();
+    this.turns.sweepBegins();
     let lowestClock = Number.POSITIVE_INFINITY;
     let visited = 0;
     for (let first = history.firstAfter(""); first; first = history.firstAfter(first.key)) {
@@ -76,12 +72,8 @@ export class Archiver {
       while (!this.hasRoom()) yield* this.timers.sleep(1);
       const { key, tag } = first;
       lowestClock = Math.min(lowestClock, writtenAt(tag));
-      if (this.busy.has(key)) continue;
-      const rank = rankOf(this.context, key);
-      const seen = earlier.get(key);
-      const since = seen?.tag === tag ? seen.since : this.age;
-      if (this.age - since >= rank * patienceTicks || this.waiting.size >= waitingKeysMax) this.archive(key, rank > 0);
-      else this.waiting.set(key, { tag, since });
+      const turn = this.turns.turnOf(key, tag, this.age);
+      if (turn !== "waiting" && !this.busy.has(key)) this.archive(key, turn === "stepping in");
     }
     return lowestClock;
   }

@@ -90,7 +90,8 @@ export class DurableKey {
     const { layout } = this.stages.of(gateway);
     if (kind === "advance" && !this.everCommitted.has(tag)) {
       const count = this.countEver(this.rowsOf(layout.gateways), (row) => holdsOrIsPast(row, tag));
-      if (count < layout.gateways.length - layout.gatewayFailures) {
+      // The quorum may be an earlier configuration's: a write that was overtaken there can be relayed to a newcomer.
+      if (count < layout.gateways.length - layout.gatewayFailures && !this.isCommittedOnQuorum(tag)) {
         throw new Violation("invariant 1", `${gateway} committed ${tag} of ${this.key}, which only ${count} had`);
       }
       this.everCommitted.add(tag);
