@@ -7,7 +7,7 @@ import { type Doubts, noDoubt, totalDoubt } from "../../shared/store/doubts.js";
 import { type Row, versionOf } from "../../shared/store/rows.js";
 import type { Store } from "../../shared/store/store.js";
 import type { Random, Tag } from "../../shared/tags.js";
-import { uint } from "../../shared/wire/fields.js";
+import { flag, uint } from "../../shared/wire/fields.js";
 import type { Message } from "../../shared/wire/messages.js";
 
 const historyPrefix = innerPrefix("history");
@@ -70,6 +70,18 @@ export class Context {
 
   historyArrived(): void {
     this.store.notes("store", uint).set("history-arrived", this.store.membership.layout.configuration);
+  }
+
+  /**
+   * Whether its doubts come only from missing a move, with nothing lost that it ever stored. Salvage leaves this note
+   * behind, so damage makes it false.
+   */
+  get isOnlyLate(): boolean {
+    return this.store.notes("store", flag).get("only-late") === true;
+  }
+
+  set isOnlyLate(isOnlyLate: boolean) {
+    this.store.notes("store", flag).set("only-late", isOnlyLate);
   }
 
   moved(): void {

@@ -11,6 +11,9 @@ import { fetchFrom, Refill, type Supply } from "./refill.js";
  * Clears a gateway's doubts. Whatever it had committed was first stored by a quorum, so any f + 1 of its peers know
  * of that tag or a higher one. A key is healed once this gateway has committed the highest that they know. Their
  * committed tags would not do: this gateway may have been the first to commit, and have told a client so.
+ *
+ * A gateway that only missed a move needs just one peer. It lacks what earlier configurations finished, and any peer
+ * that answers has all of that. Waiting for more could be for ever, since a damaged peer may be waiting for this one.
  */
 export class Healing {
   readonly peers: Rounds;
@@ -27,9 +30,10 @@ export class Healing {
     timers: Timers,
   ) {
     const { peers, network, random, shape, store } = context;
-    this.mayBeSealed = store.doubts.clocksLost;
+    const { isOnlyLate } = context;
+    this.mayBeSealed = store.doubts.clocksLost && !isOnlyLate;
     this.peers = new Rounds(peers, network, random);
-    this.count = shape.layout.gatewayFailures + 1;
+    this.count = isOnlyLate ? 1 : shape.layout.gatewayFailures + 1;
     const supply: Supply = {
       list: (range) => step<Page>((done) => inventoryPage(this.peers, this.count, { ...range, handover: false }, done)),
       fetch: fetchFrom(context, peers),

@@ -40,12 +40,14 @@ function canBear(world: World, layout: Layout, victim: string, isNoticed: boolea
   if (!layer.includes(victim)) return true;
   // A move may end on the word of a gateway that has arrived, and leave the others to heal from it.
   // One that has yet to notice its damage may still give that word.
+  // Any one sound peer can heal those, so they count only where the next move may need them as sources.
   const current = world.latest.layout;
+  const isLast = layout === current && world.pending.length === 0;
   const isCountedOn =
     isGateway && layout.configuration <= current.configuration && !(isNoticed && world.awaits(victim, layout));
   const lags = (id: string): boolean =>
     isCountedOn
-      ? !world.hasArrived(id, layout)
+      ? !isLast && !world.hasArrived(id, layout)
       : layout.configuration > current.configuration && hasGateway(current, id) && !world.hasArrived(id, current);
   const harmed = layer.filter((id) => id !== victim && (!world.isWhole(world.host(id)) || lags(id)));
   return harmed.length < (isGateway ? layout.gatewayFailures : layout.workerFailures);

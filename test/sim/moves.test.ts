@@ -218,3 +218,46 @@ test("a newcomer that takes an overtaken write ahead of its keys does not answer
   story.switchOffOnceOver(layout);
   story.conclude();
 });
+
+/** g4 joins g2 and g3, but is down from before the move until after a write that follows it. */
+function moveWithoutNewcomer(): MovingStory {
+  const story = new MovingStory({ history: { filters: ["#"] } });
+  const ana = story.user("ana");
+  story.finish(ana.put("valve", "open"));
+  const layout = story.operator.prepare({ gateways: ["g2", "g3", "g4"] });
+  story.world.crash("g4");
+  story.operator.propose(layout, "g1");
+  story.switchOffOnceOver(layout);
+  story.finish(ana.put("pump", "on"));
+  return story;
+}
+
+test("a gateway that missed a move catches up from one peer, and then helps to heal the other", () => {
+  const story = moveWithoutNewcomer();
+  story.wipe("g3");
+  story.world.restart("g4");
+  story.repair();
+  story.world.kill("g2");
+  const ben = story.user("ben");
+  expect([story.text(ben.get("valve")), story.text(ben.get("pump"))]).toEqual(["open", "on"]);
+  story.settle();
+  story.conclude();
+});
+
+test.each(["wipe", "salvage"])("after a %s, one peer is not enough for a gateway that missed a move", (loss) => {
+  const story = moveWithoutNewcomer();
+  const { world } = story;
+  const keys = story.hold({ from: "g4", kind: "ask-inventory" });
+  world.restart("g4");
+  story.until(() => keys.letters.length > 0);
+  world.crash("g3", "g4");
+  if (loss === "wipe") world.host("g4").drive.wipe();
+  else world.host("g4").drive.salvage(false);
+  keys.lose();
+  world.restart("g4");
+  story.wait(10_000);
+  expect(world.isWhole(world.host("g4"))).toBe(false);
+  world.restart("g3");
+  story.repair();
+  story.conclude();
+});

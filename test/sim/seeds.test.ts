@@ -26,6 +26,7 @@ test.each([
   [100_936, "a relay that a crash undid does not count as having come"],
   [115_088, "the last gateway in a key's ranking waits only once before it packs"],
   [117_407, "a write that was overtaken before a move may be committed after it"],
+  [158_356, "a gateway that missed a move and one that found damage do not wait for each other"],
 ])("seed %i: %s", (seed) => {
   expect(() => runSeed(seed)).not.toThrow();
 });

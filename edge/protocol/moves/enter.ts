@@ -11,7 +11,8 @@ export function enter(context: Context, next: Membership): void {
   const counted = next.previous ?? next.layout;
   const wasThere = layout.configuration === counted.configuration && hasGateway(layout, self);
   if (hasGateway(counted, self) && !next.fromCloud) {
-    // It slept through a move, or the others finished one without it. So it heals from them, as after a lost disk.
+    // It slept through a move, or the others finished one without it. So it heals from them.
+    if (!store.doubts.first) context.isOnlyLate = true;
     const ranges = mergeRanges([...store.doubts.current.ranges, ...awaited.current.ranges]);
     if (!wasThere || context.awaitsHistory) store.doubts.set(totalDoubt);
     else if (awaited.first) store.doubts.set({ ...totalDoubt, ranges });

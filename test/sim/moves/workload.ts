@@ -125,7 +125,8 @@ export class MoveWorkload {
     const ids = gateways ?? current.gateways.map(({ id }) => id);
     const isHarmed = (id: string): boolean =>
       world.has(id) && (!world.isWhole(world.host(id)) || (hasGateway(current, id) && !world.hasArrived(id, current)));
-    return ids.filter(isHarmed).length <= (gatewayFailures ?? current.gatewayFailures);
+    const canHandOver = world.members.filter(isHarmed).length <= current.gatewayFailures;
+    return canHandOver && ids.filter(isHarmed).length <= (gatewayFailures ?? current.gatewayFailures);
   }
 
   private poll(): void {
