@@ -133,6 +133,21 @@ test("a grown site heals lost disks, and starts again with `ledge up`", async ()
   expect(await written.wrongKeys()).toEqual([]);
 });
 
+test("a gateway that was off during a move comes back after another has lost its disk, and both heal", async () => {
+  const cluster = await clusterWith(["g4"], { gateways: 3, workers: 1 });
+  const written = await filled(cluster);
+  await cluster.kill("g2");
+  await reconfigure(cluster, "--gateways", "g2,g3,g4");
+  await cluster.kill("g1");
+  await written.put("key/0", "after the move");
+  await cluster.wipe("g3");
+  await must(cluster, "replace", "g3");
+  await serve(cluster, "g2", "g3");
+  await cluster.reports("g3", "is refilled", ({ serving, keys }) => serving && keys === 40);
+  await cluster.kill("g4");
+  expect(await written.wrongKeys()).toEqual([]);
+});
+
 test("a destroyed site is restored from the cloud, and its old gateway is fenced off", async () => {
   const cluster = await clusterWith(["g2"], tiny);
   const written = await filled(cluster);
