@@ -95,3 +95,26 @@ test("entries that only the last gateway in the ranking has left wait together, 
   // It cannot count on another gateway's tail, so it stores the second again. Readers merge the two.
   expect(archived(story).sort()).toEqual(["one", "two", "two"]);
 });
+
+test("a large write whose entry reaches a healing gateway ahead of its value stays in the history", () => {
+  const story = new Story({ history: { filters } });
+  const ana = story.user("ana");
+  const entries = story.hold({ kind: "ask-notes", where: (ask) => "subject" in ask && ask.subject === "history" });
+  story.wipe("g1");
+  story.until(() => entries.letters.length > 1);
+  const archiving = story.hold({ from: "g2", kind: "put-data" });
+  const [toHealing, toThird] = ["g1", "g3"].map((to) => story.hold({ kind: ["put-data", "forward"], to }));
+  const large = "x".repeat(3000);
+  const write = ana.put("lab/1", large);
+  story.until(() => toHealing.letters.length > 0);
+  story.wait(5);
+  entries.release();
+  story.wait(10);
+  toHealing.release();
+  story.finish(write);
+  story.repair();
+  story.world.kill("g2");
+  for (const held of [archiving, toThird]) held.lose();
+  story.finish(ana.flush());
+  expect(archived(story)).toEqual([large]);
+});

@@ -39,11 +39,12 @@ export class HistoryLog {
 
   add(key: string, tag: Tag, sealed: Uint8Array, time = this.context.settings.now()): void {
     const name = `${key}#${tag}`;
-    if (this.entries.get(name)) return;
     const payload = payloadOf(sealed);
     const fits = payload.length <= inlineBytesMax;
-    this.entries.set(name, { time, deleted: sealed.length === 0, inline: fits ? payload : null });
-    if (!fits) this.payloads.set(name, payload);
+    if (!this.entries.get(name))
+      this.entries.set(name, { time, deleted: sealed.length === 0, inline: fits ? payload : null });
+    // An entry may have been copied from a peer that got it only after the payloads were copied.
+    if (!fits && !this.payloads.get(name)) this.payloads.set(name, payload);
   }
 
   remove(key: string, tags: readonly Tag[]): void {
