@@ -209,7 +209,10 @@ export class Gateway implements Machine {
     else if (message.kind === "changes") this.catchUp.changes(from, message);
     else {
       const isHealing = (message.kind === "ask-notes" || message.kind === "ask-inventory") && !message.handover;
-      if (isHealing) this.commits.forgetVotesOf(from);
+      if (isHealing) {
+        this.commits.forgetVotesOf(from);
+        this.healing.peerIsHealing(from);
+      }
       if (!answerNewcomer(this.context, from, message)) this.fromSource(from, message);
     }
   }

@@ -1,4 +1,5 @@
 import { inventoryPage, type Page } from "../../shared/protocol/listing.js";
+import type { Cancel } from "../../shared/protocol/network.js";
 import { Rounds } from "../../shared/protocol/rounds.js";
 import { runTask, step, type Task } from "../../shared/protocol/tasks.js";
 import type { Timers } from "../../shared/protocol/timers.js";
@@ -12,8 +13,9 @@ import { fetchFrom, Refill, type Supply } from "./refill.js";
  * of that tag or a higher one. A key is healed once this gateway has committed the highest that they know. Their
  * committed tags would not do: this gateway may have been the first to commit, and have told a client so.
  *
- * A gateway that only missed a move needs just one peer. It lacks what earlier configurations finished, and any peer
- * that answers has all of that. Waiting for more could be for ever, since a damaged peer may be waiting for this one.
+ * A gateway that only missed a move lacks what earlier configurations finished, and any peer that answers has all of
+ * that. So it does without the peers that are healing too, which may be waiting for it. It still asks as many as it
+ * can, since a first database that was wrongly used again looks just the same.
  */
 export class Healing {
   readonly peers: Rounds;
@@ -23,23 +25,39 @@ export class Healing {
    * any f + 1 peers that are still at this stage include one that accepted that move.
    */
   mayBeSealed: boolean;
-  private readonly count: number;
+  private count: number;
+  private readonly healingPeers = new Set<string>();
+  private cancel: Cancel | undefined;
 
   constructor(
     private readonly context: Context,
     timers: Timers,
   ) {
     const { peers, network, random, shape, store } = context;
-    const { isOnlyLate } = context;
-    this.mayBeSealed = store.doubts.clocksLost && !isOnlyLate;
+    this.mayBeSealed = store.doubts.clocksLost;
     this.peers = new Rounds(peers, network, random);
-    this.count = isOnlyLate ? 1 : shape.layout.gatewayFailures + 1;
+    this.count = shape.layout.gatewayFailures + 1;
     const supply: Supply = {
       list: (range) => step<Page>((done) => inventoryPage(this.peers, this.count, { ...range, handover: false }, done)),
       fetch: fetchFrom(context, peers),
     };
     this.refill = new Refill(context, store.doubts, supply, timers);
-    if (store.doubts.first && !store.isReadOnly) runTask(this.heal(), () => {});
+    if (store.doubts.first && !store.isReadOnly) this.begin();
+  }
+
+  peerIsHealing(peer: string): void {
+    const { context } = this;
+    if (!context.store.doubts.first || !context.isOnlyLate) return;
+    const sound = Math.max(1, context.peers.length - this.healingPeers.add(peer).size);
+    if (sound >= this.count) return;
+    this.count = sound;
+    this.mayBeSealed = false;
+    this.begin();
+  }
+
+  private begin(): void {
+    this.cancel?.();
+    this.cancel = runTask(this.heal(), () => {});
   }
 
   private *heal(): Task<void> {

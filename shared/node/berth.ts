@@ -1,6 +1,6 @@
 import { isNews, type Membership, stageOf } from "../membership.js";
 import { Host } from "../net/host.js";
-import { noDoubt } from "../store/doubts.js";
+import { noDoubt, totalDoubt } from "../store/doubts.js";
 import { diskFailureOf } from "../store/failures.js";
 import { DataFolder } from "./data-folder.js";
 import { Inquiries } from "./inquiries.js";
@@ -116,7 +116,11 @@ export class Berth {
   /** The move is over, so the new members have everything. What stays is only enough to redirect. */
   private dropData(): void {
     if (this.shift?.service.standing() !== "outside") return;
-    const isEmpty = this.shift.data.store.totals.changes === 0;
+    const { totals, doubts, membership } = this.shift.data.store;
+    // Salvage falls back on the first configuration if the record of later ones is lost, and then it may be a member.
+    const mayHaveForgotten = doubts.clocksLost;
+    if (mayHaveForgotten && membership.layout.configuration === 1) return;
+    const isEmpty = totals.changes === 0;
     const isReplaced = this.owner.replaces(this);
     if (isEmpty && !isReplaced) return;
     this.settings.log.info({ domain: this.place.domain }, "dropping the data of a configuration that has ended");
@@ -127,7 +131,7 @@ export class Berth {
         return;
       }
       this.endShift();
-      stageBlank(this.place, noDoubt);
+      stageBlank(this.place, mayHaveForgotten ? totalDoubt : noDoubt);
       this.begin(new DataFolder(this.place));
       discardDamaged(this.place.folder);
     } catch (error) {

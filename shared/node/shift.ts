@@ -68,6 +68,8 @@ export class Shift {
     if (doubts.first && !peersCanRestore(this.data.place, this.data.store.membership)) {
       return `it lost data, and has no peers to heal it. Stop it and run \`ledge replace ${this.settings.id} --accept-loss\`.`;
     }
+    if (active && this.service.standing() === "outside")
+      return "it lost data, and only a member can heal. If it has retired, use `ledge add` for a new gateway in its place.";
     const left = keysLeft === null ? "" : `, ${keysLeft} to go`;
     return active ? `repairing from its peers: ${keysDone} keys done${left}` : undefined;
   }

@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
 import type { Layout } from "../../shared/layout.js";
 import { stageOf } from "../../shared/membership.js";
+import { noDoubt } from "../../shared/store/doubts.js";
 import type { Kind, Message } from "../../shared/wire/messages.js";
 import { MovingStory } from "./moves/story.js";
 import { layouts } from "./world/layouts.js";
@@ -250,14 +251,33 @@ test.each(["wipe", "salvage"])("after a %s, one peer is not enough for a gateway
   const keys = story.hold({ from: "g4", kind: "ask-inventory" });
   world.restart("g4");
   story.until(() => keys.letters.length > 0);
-  world.crash("g3", "g4");
+  world.crash("g4");
   if (loss === "wipe") world.host("g4").drive.wipe();
   else world.host("g4").drive.salvage(false);
   keys.lose();
+  story.wipe("g3");
   world.restart("g4");
   story.wait(10_000);
   expect(world.isWhole(world.host("g4"))).toBe(false);
-  world.restart("g3");
-  story.repair();
+});
+
+test("a newcomer's first database, used again after a lost disk, gives no old answer", () => {
+  const story = new MovingStory();
+  const { world } = story;
+  const ana = story.user("ana");
+  story.move({ gateways: ["g2", "g3", "g4"] });
+  story.finish(ana.put("valve", "old"));
+  story.settle();
+  world.crash("g3");
+  const uplink = story.hold({ kind: "store-fragment" });
+  story.finish(ana.put("valve", "new"));
+  world.crash("g2", "g4");
+  world.host("g4").drive.wipe(noDoubt);
+  world.restart("g3", "g4");
+  const read = story.user("ben").get("valve");
+  story.wait(5000);
+  uplink.lose();
+  world.restart("g2");
+  expect(story.text(read)).toBe("new");
   story.conclude();
 });

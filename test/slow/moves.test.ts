@@ -1,4 +1,6 @@
 import { randomBytes } from "node:crypto";
+import { join } from "node:path";
+import Sqlite from "better-sqlite3";
 import { expect, test } from "vitest";
 import { startLedge } from "../support/cli.js";
 import { Device } from "../support/device.js";
@@ -146,6 +148,28 @@ test("a gateway that was off during a move comes back after another has lost its
   await cluster.reports("g3", "is refilled", ({ serving, keys }) => serving && keys === 40);
   await cluster.kill("g4");
   expect(await written.wrongKeys()).toEqual([]);
+});
+
+test("nodes whose record of a move is damaged do not take themselves for retired", async () => {
+  const cluster = await clusterWith(["g2", "g3", "w2", "w3", "w4"], { ...tiny, flags: uncached });
+  const written = await filled(cluster);
+  await reconfigure(cluster, "--gateways", "g1,g2,g3", "--workers", "w1,w2,w3,w4");
+  const { coding } = (await surveyOf(cluster)).domains[0].layout;
+  const folders = { g2: "g2", w2: `w2/main.${coding}` };
+  for (const id of Object.keys(folders)) await cluster.reports(id, "has every key", ({ keys }) => keys === 40);
+  await cluster.stop(...cluster.nodes.keys());
+  for (const [id, folder] of Object.entries(folders)) {
+    const sqlite = new Sqlite(join(cluster.dir, folder, "ledge.db"));
+    expect(sqlite.prepare("UPDATE notes SET body = zeroblob(64) WHERE key = 'store/membership'").run().changes).toBe(1);
+    sqlite.close();
+    cluster.spawn(id);
+    await cluster.reports(id, "has salvaged its keys", ({ damageFound, keys }) => damageFound === 1 && keys === 40);
+  }
+  await serve(cluster, "g1", "g3", "w1", "w3", "w4");
+  await until("all serve", async () => (await surveyOf(cluster)).healthy);
+  for (const id of Object.keys(folders)) expect(cluster.log(id)).not.toContain("dropping the data");
+  await cluster.kill("g1", "w1");
+  expect(await written.wrongKeys(await cluster.connect({ gateways: [cluster.url("g2")] }))).toEqual([]);
 });
 
 test("a destroyed site is restored from the cloud, and its old gateway is fenced off", async () => {

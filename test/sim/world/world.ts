@@ -264,7 +264,7 @@ export class World {
       const { store, hasUncommitted } = host.drive;
       if (store?.membership !== membership || store.totals.changes === 0 || hasUncommitted) return;
       this.crash(host.id);
-      host.drive.wipe(noDoubt, membership);
+      host.drive.wipe(store.doubts.clocksLost ? totalDoubt : noDoubt, membership);
       this.restart(host.id);
     });
   }
