@@ -27,6 +27,7 @@ test.each([
   [115_088, "the last gateway in a key's ranking waits only once before it packs"],
   [117_407, "a write that was overtaken before a move may be committed after it"],
   [158_356, "a gateway that missed a move and one that found damage do not wait for each other"],
+  [166_477, "history that arrives during a wait does not begin its own only after that one"],
 ])("seed %i: %s", (seed) => {
   expect(() => runSeed(seed)).not.toThrow();
 });

@@ -64,7 +64,7 @@ export class Archiver {
   /** Returns the lowest clock that it found in the log. */
   private *sweep(): Task<number> {
     const { history } = this.node.gateway;
-    this.turns.sweepBegins();
+    this.turns.sweepBegins(this.age);
     let lowestClock = Number.POSITIVE_INFINITY;
     let visited = 0;
     for (let first = history.firstAfter(""); first; first = history.firstAfter(first.key)) {
