@@ -54,9 +54,11 @@ export class Claim {
     }
     this.stamp = stamp;
     this.guard = { client: this.client, stamp };
-    this.parts.ownClaims.made(this.client, stamp);
-    this.cancel = this.parts.node.client.claim(this.client, stamp, replaces, (outcome) =>
-      outcome.won ? win() : this.onLost(outcome.holder),
-    );
+    this.parts.ownClaims.made(this.client, stamp, replaces);
+    this.cancel = this.parts.node.client.claim(this.client, stamp, replaces, (outcome) => {
+      if (!outcome.won) return this.onLost(outcome.holder);
+      this.parts.ownClaims.won(this.client);
+      win();
+    });
   }
 }

@@ -8,7 +8,7 @@ import type { Gate } from "../../shared/net/gate.js";
 import type { Host } from "../../shared/net/host.js";
 import type { Machine } from "../../shared/protocol/network.js";
 import { noTag, type Tag } from "../../shared/tags.js";
-import { clientIdBytesMax, type Message } from "../../shared/wire/messages.js";
+import { clientIdBytesMax, type Message, type Of } from "../../shared/wire/messages.js";
 import type { Context } from "../protocol/context.js";
 import { GatewayWithClient } from "../protocol/gateway-with-client.js";
 import { OwnClaims } from "../protocol/own-claims.js";
@@ -136,8 +136,7 @@ export class FrontDoor implements Door, Machine, Parts {
   }
 
   receive(from: string, message: Message): void {
-    if (message.kind === "claim" && message.stamp > message.replaces && this.node.context.peers.includes(from))
-      this.devices.get(message.client)?.challenged(message.replaces);
+    if (message.kind === "claim" && this.node.context.peers.includes(from)) this.peerClaims(message);
     if (message.kind === "relay" || message.kind === "relayed") this.spread.receive(from, message);
     else this.node.receive(from, message);
   }
@@ -200,6 +199,12 @@ export class FrontDoor implements Door, Machine, Parts {
     const device = this.devices.get(client);
     if (device) device.superseded(noTag);
     else this.sessions.discard(client);
+  }
+
+  private peerClaims({ client, stamp, replaces }: Of<"claim">): void {
+    const device = this.devices.get(client);
+    if (device && stamp > replaces) device.challenged(replaces);
+    else if (!device && this.ownClaims.yieldsTo(client, stamp)) this.sessions.discard(client);
   }
 
   private claimed(client: string, stamp: Tag): void {

@@ -18,6 +18,8 @@ type Claim = [client: string, stamp: Tag];
  */
 export class OwnClaims {
   readonly stamps: Notes<Tag>;
+  /** For each claim that no quorum has recorded yet, the holder that it set out to replace. */
+  private readonly unwon: Notes<Tag>;
   /** The name that the sweep has reached, or undefined between sweeps. */
   private cursor: string | undefined;
   private due: "none" | "ended" | "all" = "all";
@@ -31,10 +33,22 @@ export class OwnClaims {
     private readonly inUse: (client: string) => boolean,
   ) {
     this.stamps = context.store.notes("owned", text(tagBytesMax));
+    this.unwon = context.store.notes("unwon", text(tagBytesMax));
   }
 
-  made(client: string, stamp: Tag): void {
+  made(client: string, stamp: Tag, replaces: Tag): void {
     this.stamps.set(client, stamp);
+    if (stamp !== replaces && this.unwon.get(client) === undefined) this.unwon.set(client, replaces);
+  }
+
+  won(client: string): void {
+    this.unwon.delete(client);
+  }
+
+  /** A later connection need not have heard of a claim that was never won, so its stamp may be the lower one. */
+  yieldsTo(client: string, stamp: Tag): boolean {
+    const replaced = this.unwon.get(client);
+    return replaced !== undefined && stamp > replaced;
   }
 
   isOwn(client: string, stamp: Tag): boolean {
@@ -80,7 +94,8 @@ export class OwnClaims {
         unused,
         (id, [client, stamp]) => ({ kind: "release", id, client, stamp }),
         () => {
-          for (const [client, stamp] of unused) if (this.isOwn(client, stamp)) this.stamps.delete(client);
+          for (const [client, stamp] of unused)
+            if (this.isOwn(client, stamp)) for (const notes of [this.stamps, this.unwon]) notes.delete(client);
           this.busy = false;
         },
       );

@@ -28,6 +28,8 @@ test.each([
   [117_407, "a write that was overtaken before a move may be committed after it"],
   [158_356, "a gateway that missed a move and one that found damage do not wait for each other"],
   [166_477, "history that arrives during a wait does not begin its own only after that one"],
+  [138_067, "a claim that was never won keeps no session against a later, lower one"],
+  [187_388, "a claim that a power cut interrupted keeps no session against a later, lower one"],
 ])("seed %i: %s", (seed) => {
   expect(() => runSeed(seed)).not.toThrow();
 });

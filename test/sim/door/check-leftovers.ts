@@ -1,6 +1,6 @@
 import type { World } from "../world/world.js";
 
-const doorNotes = /^(claim|owned|will|session|queued|covered|unreleased)\//;
+const doorNotes = /^(claim|owned|unwon|will|session|queued|covered|unreleased)\//;
 
 /** The first thing that a gateway still holds for plain clients, in memory or on disk. */
 export function leftover({ gateways }: World): string | undefined {
