@@ -25,6 +25,7 @@ export class GatewaySeat extends Seat {
     if (this.context.store.isReadOnly) return false;
     const stays = hasGateway(membership.layout, this.context.self);
     if (!stays) this.door?.close();
+    else if (this.mayHaveBeenOut(membership)) this.door?.turnAllAway("this gateway has missed a whole configuration");
     enter(this.context, membership);
     if (this.door && stays) this.door.moved();
     else this.takeSeat();
@@ -37,6 +38,12 @@ export class GatewaySeat extends Seat {
     if (context.decided) this.follower.adopt(context.decided);
     context.decided = undefined;
     this.machine.endTurn();
+  }
+
+  private mayHaveBeenOut({ layout, previous }: Membership): boolean {
+    const { store, self } = this.context;
+    const earliest = previous ?? layout;
+    return earliest.configuration > store.membership.layout.configuration + 1 || !hasGateway(earliest, self);
   }
 
   private takeSeat(): void {

@@ -83,6 +83,7 @@ export class Device {
 
   turnAway(reason: string): void {
     this.connection?.end(reason, "withdraw");
+    this.publishes.giveUp("all");
     this.refuseAll(reason);
   }
 

@@ -110,8 +110,13 @@ export class FrontDoor implements Door, Machine, Parts {
 
   /** The gateway is leaving. Its devices are alive, so their wills are not published. */
   close(): void {
-    for (const device of this.devices.values()) device.turnAway("this gateway is leaving the cluster");
+    this.turnAllAway("this gateway is leaving the cluster");
     this.isOpen = false;
+  }
+
+  /** Only members are told of claims, so nothing could stop an old write or will once this gateway is back. */
+  turnAllAway(reason: string): void {
+    for (const device of this.devices.values()) device.turnAway(reason);
   }
 
   /** For a door whose host has dropped it, and must not be entered from a socket's event. */

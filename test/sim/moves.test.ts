@@ -281,3 +281,27 @@ test("a newcomer's first database, used again after a lost disk, gives no old an
   expect(story.text(read)).toBe("new");
   story.conclude();
 });
+
+test("a will that was saved before its gateway left and rejoined does not overwrite a later publish", () => {
+  const story = new MovingStory();
+  const pump = story.plainClient("pump");
+  pump.connect("g3", { topic: "pump/state", text: "offline" });
+  story.wait(500);
+  story.world.crash("g3");
+  story.move({ gateways: ["g1", "g2", "g4"] }, ["g3"]);
+  pump.connect("g1");
+  story.until(() => pump.session !== undefined);
+  const publish = pump.publish({ topic: "pump/state", text: "online" });
+  story.until(() => publish.acknowledged);
+  pump.disconnect();
+  story.until(() => !story.world.gateway("g1").drive.disk.notes.has("claim/pump"));
+
+  const layout = story.operator.prepare({ gateways: ["g1", "g2", "g3"] });
+  story.operator.propose(layout, "g1");
+  story.switchOffOnceOver(layout);
+  story.world.restart("g3");
+  story.repair();
+  story.wait(5000);
+  expect(story.text(story.user("ana").get("pump/state"))).toBe("online");
+  story.conclude();
+});

@@ -30,6 +30,7 @@ test.each([
   [166_477, "history that arrives during a wait does not begin its own only after that one"],
   [138_067, "a claim that was never won keeps no session against a later, lower one"],
   [187_388, "a claim that a power cut interrupted keeps no session against a later, lower one"],
+  [149_140, "a gateway that left and rejoined without hearing of it drops its devices' unfinished writes"],
 ])("seed %i: %s", (seed) => {
   expect(() => runSeed(seed)).not.toThrow();
 });

@@ -13,6 +13,8 @@ export class Stages {
   private readonly byNode = new Map<string, Membership>();
   /** The latest configuration that each node has ever recorded, on any of its disks. */
   private readonly furthest = new Map<string, number>();
+  /** The latest configuration that each node reached without knowing whether it was in all before that. */
+  private readonly jumpedTo = new Map<string, number>();
 
   constructor(first: Layout) {
     this.latest = settledIn(first);
@@ -44,6 +46,10 @@ export class Stages {
     return configuration < (this.latest.previous ?? this.latest.layout).configuration;
   }
 
+  mayHaveBeenOutSince(gateway: string, configuration: number): boolean {
+    return (this.jumpedTo.get(gateway) ?? 0) > configuration;
+  }
+
   /** A new disk may start from any stage that there has been. */
   formatted(node: string, membership: Membership): void {
     this.byNode.delete(node);
@@ -58,6 +64,9 @@ export class Stages {
     if (!known) this.extend(node, membership);
     else if (!isDeepStrictEqual(known, membership))
       throw new Violation("configurations", `${node} disagrees with another node about stage ${stage}`);
+    const earliest = membership.previous ?? membership.layout;
+    const isSeamless = earliest.configuration <= this.of(node).layout.configuration + 1 && hasGateway(earliest, node);
+    if (!isSeamless) this.jumpedTo.set(node, membership.layout.configuration);
     this.byNode.set(node, membership);
     this.furthest.set(node, Math.max(this.furthest.get(node) ?? 0, membership.layout.configuration));
   }

@@ -32,8 +32,9 @@ function isUndisputed({ visits }: PlainClient): boolean {
   );
 }
 
-/** A gateway that leaves turns its devices away, and publishes no wills for them. */
-function hasLeftSince({ world, ledger }: Simulation, { gateway, socket }: Visit): boolean {
+/** A gateway that leaves, or may have, turns its devices away, and publishes no wills for them. */
+function hasLeftSince({ world, ledger }: Simulation, { gateway, socket, configuration }: Visit): boolean {
+  if (ledger.stages.mayHaveBeenOutSince(gateway, configuration)) return true;
   const { layouts } = ledger.stages;
   const joined = layouts.findIndex((layout) => hasGateway(layout, gateway));
   const hasLeft = layouts.slice(joined).some((layout) => !hasGateway(layout, gateway));

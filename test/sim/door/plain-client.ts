@@ -99,6 +99,7 @@ export class PlainClient {
     });
     const visit: Visit = {
       ...{ number: this.visits.length, gateway, socket, will: undefined, session: undefined },
+      configuration: this.sim.ledger.stages.of(gateway).layout.configuration,
       ...{ began: history.moment(), connected: false, claimed: undefined, leftPolitely: false, awaited: [] },
     };
     this.visits.push(visit);

@@ -45,6 +45,8 @@ export interface Arrival {
 export interface Visit {
   readonly number: number;
   readonly gateway: string;
+  /** The one that its gateway was in then. */
+  readonly configuration: number;
   readonly socket: Socket;
   will: Publish | undefined;
   session: SessionView | undefined;
