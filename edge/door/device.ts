@@ -82,6 +82,8 @@ export class Device {
   }
 
   turnAway(reason: string): void {
+    this.claim.stop();
+    this.claim.stamp = noTag;
     this.connection?.end(reason, "withdraw");
     this.publishes.giveUp("all");
     this.refuseAll(reason);

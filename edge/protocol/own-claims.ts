@@ -38,7 +38,7 @@ export class OwnClaims {
 
   made(client: string, stamp: Tag, replaces: Tag): void {
     this.stamps.set(client, stamp);
-    if (stamp !== replaces && this.unwon.get(client) === undefined) this.unwon.set(client, replaces);
+    if (stamp !== replaces) this.unwon.set(client, replaces);
   }
 
   won(client: string): void {
@@ -77,9 +77,14 @@ export class OwnClaims {
     this.busy = true;
     this.tellAll(
       this.tellingAll ? page : ended,
-      (id, [client, stamp]) => ({ kind: "claim", id, client, stamp, replaces: stamp }),
+      // One that was never won may displace no more than it set out to.
+      (id, [client, stamp]) => ({ kind: "claim", id, client, stamp, replaces: this.replacedBy(client, stamp) }),
       () => this.release(ended),
     );
+  }
+
+  private replacedBy(client: string, stamp: Tag): Tag {
+    return (this.isOwn(client, stamp) ? this.unwon.get(client) : undefined) ?? stamp;
   }
 
   private release(ended: Claim[]): void {

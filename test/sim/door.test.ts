@@ -37,6 +37,24 @@ function conclude(story: Story): void {
 }
 
 describe("claims", () => {
+  test.each([0, 1, 2, 3])("a claim that a crash cut short does not end the next connection (seed %i)", (seed) => {
+    const story = new Story({}, seed);
+    const pump = connect(story, story.plainClient("pump", { kept: true }), "g3");
+    pump.disconnect();
+    story.wait(500);
+    const claims = story.hold({ kind: "claim", from: "g3", to: ["g1", "g2"] });
+    pump.connect("g3");
+    story.wait(200);
+    story.world.crash("g3");
+    claims.lose();
+    subscribe(story, connect(story, pump, "g1"));
+    story.world.restart("g3");
+    story.wait(15_000);
+    const keepers = story.world.gateways.filter(({ drive }) => drive.disk.notes.has("session/pump"));
+    expect([pump.visit?.gateway, keepers.map(({ id }) => id)]).toEqual(["g1", ["g1"]]);
+    conclude(story);
+  });
+
   test("a gateway forgets its claim once a kept session has moved away", () => {
     const story = new Story();
     const pump = connect(story, story.plainClient("pump", { kept: true }), "g1");
