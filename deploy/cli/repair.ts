@@ -1,5 +1,6 @@
 import { setTimeout as pause } from "node:timers/promises";
 import { LedgeError } from "../../shared/errors.js";
+import { hasGateway } from "../../shared/membership.js";
 import { DataFolder, hasDatabase } from "../../shared/node/data-folder.js";
 import { type Place, placesOnDisk } from "../../shared/node/places.js";
 import { stageBlank } from "../../shared/node/staging.js";
@@ -33,7 +34,7 @@ export async function scrub(flags: ClientFlags): Promise<void> {
     const first = earlier(node);
     if (!first?.up || !first.repair) return false;
     // A node that finds damage drops its connections for a moment.
-    return !node.up || node.scrubbing || node.repair?.active === true;
+    return !node.up || node.scrubbing || (node.member && node.repair?.active === true);
   };
   let nodes = before;
   while (nodes.some(isBusy) && performance.now() < deadline) {
@@ -96,8 +97,10 @@ export async function replace(id: string, flags: { dir: string; acceptLoss?: boo
         "Mount its disk, or start the site again with `ledge restore`.",
       );
     stageBlank(place, totalDoubt);
+    const isSpare = place.home.role === "gateway" && !hasGateway(place.membership.layout, id);
+    const when = isSpare ? " once it is a member" : "";
     await print(
-      `${id} has a new database, which its peers will refill. If it is not running, start it with \`ledge node ${id}\`.\n`,
+      `${id} has a new database, which its peers will refill${when}. If it is not running, start it with \`ledge node ${id}\`.\n`,
     );
   } finally {
     data?.close();

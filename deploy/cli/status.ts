@@ -24,15 +24,14 @@ export async function findDirectory(flags: ClientFlags): Promise<Directory> {
   return { memberships: [cluster.membership], nodes: [], credentials };
 }
 
+function stateOf(node: NodeReport): string {
+  if (!node.up) return "down";
+  if (node.member) return node.serving ? "serving" : "not serving";
+  return node.seats.some(({ standing }) => standing === "leaving") ? "leaving" : "not a member";
+}
+
 function cells(node: NodeReport): string[] {
-  const state =
-    node.up && !node.member
-      ? node.seats.some(({ standing }) => standing === "leaving")
-        ? "leaving"
-        : "not a member"
-      : node.serving
-        ? "serving"
-        : `${node.up ? "not serving" : "down"}: ${oneLine(node.problem ?? "")}`;
+  const state = node.serving ? stateOf(node) : `${stateOf(node)}: ${oneLine(node.problem ?? "")}`;
   const figures = node.up
     ? [node.keys, node.heldBytes, node.diskBytes, node.backlog].map((figure) => figure.toLocaleString("en"))
     : ["-", "-", "-", "-"];

@@ -78,8 +78,16 @@ export function planLayout(current: Layout, flags: MoveFlags, { nodes }: Directo
     : { ...layout, coding: randomInt(firstCoding + 1, 2 ** 40) };
 }
 
-/** Refuses a node that is joining and is not ready for it. */
-export function checkJoining({ nodes }: Survey, current: Layout, next: Layout): void {
+function notServing(nodes: readonly NodeReport[], members: readonly Member[]): string[] {
+  return members.map(({ id }) => id).filter((id) => !nodes.find((node) => node.id === id)?.serving);
+}
+
+/**
+ * Refuses a node that is joining and is not ready for it. A gateway that lost data heals only once it has joined, and
+ * only from sound peers. So it may join as one of at most `failuresMax` gateways that are not serving.
+ */
+export function checkJoining({ nodes }: Survey, current: Layout, next: Layout, failuresMax: number): void {
+  const peersCanHeal = notServing(nodes, next.gateways).length <= failuresMax;
   for (const [layer, role] of [
     ["gateways", "gateway"],
     ["workers", "worker"],
@@ -94,7 +102,8 @@ export function checkJoining({ nodes }: Survey, current: Layout, next: Layout): 
         );
       if (node.role !== role)
         throw new LedgeError("INVALID_ARGUMENT", `${id} is a ${node.role}.`, `Name it under --${node.role}s.`);
-      if (!node.serving)
+      const willHeal = role === "gateway" && node.repair?.active && peersCanHeal;
+      if (!node.serving && !willHeal)
         throw new LedgeError("UNAVAILABLE", `${id} is not ready: ${node.problem}`, "Nothing was changed.");
       const domain = node.seats[0]?.membership.layout.domain;
       if (role === "gateway" && domain !== next.domain)
@@ -113,7 +122,7 @@ export function checkQuorum(
   layer: "gateways" | "workers",
   which: string,
 ): void {
-  const away = layout[layer].filter(({ id }) => !nodes.find((node) => node.id === id)?.serving).map(({ id }) => id);
+  const away = notServing(nodes, layout[layer]);
   if (away.length <= layout[layer === "gateways" ? "gatewayFailures" : "workerFailures"]) return;
   const fix =
     layer === "gateways"

@@ -16,7 +16,7 @@ export async function reconfigure(flags: ClientFlags & MoveFlags): Promise<void>
   if (!current.previous) checkQuorum(before.nodes, current.layout, "gateways", "current");
   if (isSame) return finish(operator, current);
 
-  checkJoining(before, current.layout, next);
+  checkJoining(before, current.layout, next, next.gatewayFailures);
   checkQuorum(before.nodes, next, "gateways", "new");
   if (next.coding !== current.layout.coding) {
     checkQuorum(before.nodes, current.layout, "workers", "current");

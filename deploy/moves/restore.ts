@@ -54,7 +54,7 @@ function checkRestorable(before: Survey, current: Membership, next: Layout, acce
       `${old.id} is one of the old gateways.`,
       "Prepare new ones with `ledge add`.",
     );
-  checkJoining(before, current.layout, next);
+  checkJoining(before, current.layout, next, 0);
   for (const layout of codingsOf(current)) checkQuorum(before.nodes, layout, "workers", "current");
   const alive = current.layout.gateways.filter(({ id }) => before.nodes.find((node) => node.id === id)?.serving);
   if (alive.length >= current.layout.gateways.length - current.layout.gatewayFailures && !acceptLoss) {

@@ -72,11 +72,12 @@ export class LedgeNode {
   status(): NodeStatus {
     const { id, role } = this.settings;
     const { all } = this.berths;
-    const active = all.filter((berth) => berth.standing !== "outside");
+    // A worker gets a new database when it joins. A gateway brings the one that it has, with all its faults.
+    const counted = all.filter((berth) => role === "gateway" || berth.standing !== "outside");
     const totals = all.flatMap(({ shift }) => shift?.data.store.totals ?? []);
     const sum = (figure: "keys" | "heldBytes" | "owedKeys"): number =>
       totals.reduce((total, one) => total + one[figure], 0);
-    const problem = active.find((berth) => berth.problem !== undefined)?.problem;
+    const problem = counted.find((berth) => berth.problem !== undefined)?.problem;
     const repairs = all.flatMap(({ shift }) => shift?.service.repair() ?? []);
     return {
       id,

@@ -65,11 +65,11 @@ export class Shift {
       const fault = isReadOnly ? "is full or failing" : "is nearly full";
       return `its disk ${fault}, so it answers reads but takes no new values. Free some space in ${this.settings.folder}.`;
     }
+    if (active && this.service.standing() === "outside")
+      return "it lost data, and heals only as a member. Have `ledge reconfigure` bring it in among sound gateways that can bear a failure, or prepare another with `ledge add`.";
     if (doubts.first && !peersCanRestore(this.data.place, this.data.store.membership)) {
       return `it lost data, and has no peers to heal it. Stop it and run \`ledge replace ${this.settings.id} --accept-loss\`.`;
     }
-    if (active && this.service.standing() === "outside")
-      return "it lost data, and only a member can heal. If it has retired, use `ledge add` for a new gateway in its place.";
     const left = keysLeft === null ? "" : `, ${keysLeft} to go`;
     return active ? `repairing from its peers: ${keysDone} keys done${left}` : undefined;
   }

@@ -6,12 +6,17 @@ import { clientHello } from "../../dist/shared/wire/messages.js";
 const recoveryMs = 45_000;
 const pollMs = 150;
 
+/** A gateway outside the configuration heals only once a move brings it in. Until then it counts against the budget. */
+function awaitsMove({ role, repair, seats }) {
+  return role === "gateway" && repair?.active && seats.every(({ standing }) => standing === "outside");
+}
+
 /** Waits until a node serves, and does what it asks of an operator on the way. */
 export async function recover({ site, note, tally }, id) {
   const deadline = performance.now() + recoveryMs;
   for (;;) {
     const status = await site.status(id);
-    if (status?.serving && !status.scrubbing) return status;
+    if (status && (status.serving || awaitsMove(status)) && !status.scrubbing) return status;
     if (!site.running.has(id)) throw new Error(`${id} is not running.`);
     if (performance.now() > deadline) throw new Error(`${id} did not recover: ${JSON.stringify(status)}`);
     if (status?.problem?.includes(`\`ledge replace ${id}\``)) {
