@@ -35,6 +35,10 @@ export interface Directory {
   readonly credentials: Credentials;
 }
 
+export function notServing(nodes: readonly NodeReport[], members: readonly Member[]): string[] {
+  return members.map(({ id }) => id).filter((id) => !nodes.find((node) => node.id === id)?.serving);
+}
+
 /** Resolves with the node's status, or with why there is none. */
 async function ask(
   cluster: string,
@@ -101,8 +105,7 @@ export async function survey(directory: Directory, timeoutMs: number, { scrub = 
     const role = roles.get(id);
     return role ? [{ ...known, role, up: false, serving: false, problem: answer }] : [];
   });
-  const out = (layer: Member[]): number =>
-    layer.filter(({ id }) => !nodes.find((node) => node.id === id)?.serving).length;
+  const out = (layer: Member[]): number => notServing(nodes, layer).length;
   const domains = memberships.map((membership) => {
     const { gateways, workers, gatewayFailures, workerFailures } = membership.layout;
     return {

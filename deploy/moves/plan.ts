@@ -2,7 +2,7 @@ import { randomInt } from "node:crypto";
 import { LedgeError, quote } from "../../shared/errors.js";
 import { firstCoding, type Layout, layoutProblem, type Member } from "../../shared/layout.js";
 import type { Membership } from "../../shared/membership.js";
-import type { Directory, NodeReport, Survey } from "../survey.js";
+import { type Directory, type NodeReport, notServing, type Survey } from "../survey.js";
 
 export interface MoveFlags {
   readonly domain: string;
@@ -76,10 +76,6 @@ export function planLayout(current: Layout, flags: MoveFlags, { nodes }: Directo
   return hasSameCode(layout, current)
     ? { ...layout, workers: current.workers }
     : { ...layout, coding: randomInt(firstCoding + 1, 2 ** 40) };
-}
-
-function notServing(nodes: readonly NodeReport[], members: readonly Member[]): string[] {
-  return members.map(({ id }) => id).filter((id) => !nodes.find((node) => node.id === id)?.serving);
 }
 
 /**

@@ -5,7 +5,7 @@ import type { Rank } from "../../shared/wire/messages.js";
 import type { ClientFlags } from "../cli/options.js";
 import { print } from "../cli/output.js";
 import { findDirectory } from "../cli/status.js";
-import type { Survey } from "../survey.js";
+import { notServing, type Survey } from "../survey.js";
 import { Operator } from "./operator.js";
 import { checkNotOutranked, finish } from "./outcome.js";
 import { checkJoining, checkQuorum, hasSameShape, type MoveFlags, membershipIn, planLayout } from "./plan.js";
@@ -56,8 +56,8 @@ function checkRestorable(before: Survey, current: Membership, next: Layout, acce
     );
   checkJoining(before, current.layout, next, 0);
   for (const layout of codingsOf(current)) checkQuorum(before.nodes, layout, "workers", "current");
-  const alive = current.layout.gateways.filter(({ id }) => before.nodes.find((node) => node.id === id)?.serving);
-  if (alive.length >= current.layout.gateways.length - current.layout.gatewayFailures && !acceptLoss) {
+  const away = notServing(before.nodes, current.layout.gateways);
+  if (away.length <= current.layout.gatewayFailures && !acceptLoss) {
     const fix = "`ledge reconfigure` loses nothing. To drop their unflushed writes all the same, add --accept-loss.";
     throw new LedgeError("BAD_INPUT", "A quorum of the old gateways is still serving.", fix);
   }
